@@ -9,7 +9,7 @@ import click
 
 import priorpool as pp
 
-from . import analysis, design, gathering
+from . import adding, analysis, design, gathering
 from .output import BAD_INPUT, print_notes, tolerate_narrow_encodings
 
 
@@ -30,6 +30,7 @@ class _Commands(click.Group):
     cls=_Commands,
     commands=[
         analysis.init,
+        adding.add,
         analysis.check,
         analysis.sources,
         analysis.pool,

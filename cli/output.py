@@ -58,6 +58,11 @@ def tolerate_narrow_encodings() -> None:
             stream.reconfigure(errors="priorpool")
 
 
+def plain(text: str) -> str:
+    """Without the control signs that a terminal would obey."""
+    return "".join(sign if sign.isprintable() or sign == "\n" else " " for sign in text)
+
+
 def print_notes(notes: Iterable[pp.Note]) -> None:
     from rich.console import Console
     from rich.text import Text
@@ -65,7 +70,7 @@ def print_notes(notes: Iterable[pp.Note]) -> None:
     console = Console(stderr=True)
     for note in notes:
         word, colour = _COLOURS[note.level]
-        text = "".join(sign if sign.isprintable() else " " for sign in str(note))
+        text = plain(str(note).replace("\n", " "))
         # Piped, a message stays on one line, so that it can be searched for.
         console.print(Text.assemble((f"{word}: ", colour), text), soft_wrap=not console.is_terminal)
 

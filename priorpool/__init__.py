@@ -8,10 +8,11 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from priorpool.errors import InputError, Note, PriorpoolError
+from priorpool.errors import Choice, InputError, Note, PriorpoolError, Question
 from priorpool.version import VERSION
 
 if TYPE_CHECKING:
+    from priorpool.api.adding import Reading, add
     from priorpool.api.design import (
         Backtest,
         Plan,
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 __version__ = VERSION
 __all__ = [
     "Backtest",
+    "Choice",
     "Diagnosis",
     "Draft",
     "FoundTables",
@@ -39,10 +41,13 @@ __all__ = [
     "Note",
     "Plan",
     "PriorpoolError",
+    "Question",
+    "Reading",
     "Result",
     "Simulation",
     "SourceList",
     "Sources",
+    "add",
     "backtest",
     "check",
     "elicit",
@@ -62,6 +67,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "api.adding": "Reading add",
     "api.design": "Backtest Plan Simulation backtest plan simulate simulate_paper",
     "api.documents": "Draft FoundTables extract find_tables",
     "api.elicitation": "elicit interview",

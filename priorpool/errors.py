@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import importlib
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from types import ModuleType
-from typing import Literal
+from typing import Any, Literal
 
 Level = Literal["info", "warning", "error"]
 
@@ -24,6 +24,27 @@ class Note:
         return f"{self.where}: {self.message}" if self.where else self.message
 
 
+@dataclass(frozen=True)
+class Choice:
+    """One answer to a question, and the settings that it stands for."""
+
+    label: str
+    settings: Mapping[str, Any] = field(compare=False)
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Question:
+    """Something that a file leaves undecided. `note` is what loading the file says of it."""
+
+    note: Note
+    text: str
+    choices: tuple[Choice, ...]
+
+    def refusal(self) -> InputError:
+        return InputError([self.note], questions=[self])
+
+
 class PriorpoolError(Exception):
     """The root of every exception priorpool raises."""
 
@@ -31,8 +52,14 @@ class PriorpoolError(Exception):
 class InputError(PriorpoolError, ValueError):
     """Bad input. `problems` lists everything found wrong; `warnings` may explain some of it."""
 
-    def __init__(self, problems: Iterable[Note], warnings: Iterable[Note] = ()) -> None:
+    def __init__(
+        self,
+        problems: Iterable[Note],
+        warnings: Iterable[Note] = (),
+        questions: Iterable[Question] = (),
+    ) -> None:
         self.problems, self.warnings = tuple(problems), tuple(warnings)
+        self.questions = tuple(questions)
         super().__init__(self.problems)
 
     def __str__(self) -> str:

@@ -48,6 +48,21 @@ def header_words(value: object) -> list[str]:
     return re.findall(r"[^\W_]+|%", text)
 
 
+def unaccented(text: str) -> str:
+    if text.isascii():
+        return text.lower()
+    signs = unicodedata.normalize("NFKD", text.casefold())
+    return "".join(sign for sign in signs if not unicodedata.combining(sign))
+
+
+def plain_words(value: object) -> list[str]:
+    return [unaccented(word) for word in header_words(value)]
+
+
+def word_set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
 def header_key(value: object) -> str:
     """Like `label_key`, and punctuation does not count either."""
     return "".join(header_words(value)) or label_key(value)
@@ -67,6 +82,10 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     return f"{', '.join(texts[:most])} and {len(texts) - most:,} more"
 
 
+def quoted(items: Iterable[object], most: int = 8) -> str:
+    return listing((f'"{item}"' for item in items), most)
+
+
 def counted(count: int, noun: str, plural: str | None = None) -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
@@ -81,9 +100,3 @@ def suggestion(word: str, options: Sequence[str]) -> str:
     """' Did you mean "x"?', or nothing."""
     match = closest(word, options)
     return f' Did you mean "{match}"?' if match else ""
-
-
-def toml_key(text: str) -> str:
-    if re.fullmatch(r"[A-Za-z0-9_-]+", text):
-        return text
-    return '"' + text.replace("\\", "\\\\").replace('"', '\\"') + '"'

@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 
 import numpy as np
 
 from priorpool.arrays import Array
-from priorpool.errors import InputError, Level, Note
+from priorpool.errors import InputError, Level, Note, Question
+from priorpool.labels import counted
 
 MOST_OF_A_KIND = 25
 
@@ -21,11 +23,22 @@ def no_progress(task: str, done: float) -> None:
     """The default `Progress`: shows nothing."""
 
 
+@dataclass(frozen=True)
+class LeftOut:
+    """Rows of a source's file that were not used."""
+
+    source: str
+    reason: str
+    where: str
+
+
 class Log:
     def __init__(self, notes: Iterable[Note] = ()) -> None:
         self._notes: dict[Note, None] = {}
         self._shown: Counter[tuple[Level, str]] = Counter()
         self._hidden: Counter[tuple[Level, str]] = Counter()
+        self.questions: dict[Question, None] = {}
+        self.left_out: dict[LeftOut, None] = {}
         self.extend(notes)
 
     def extend(self, notes: Iterable[Note]) -> None:
@@ -49,6 +62,28 @@ class Log:
 
     def error(self, code: str, message: str, where: str | None = None) -> None:
         self.add("error", code, message, where)
+
+    def ask(self, question: Question) -> None:
+        self.extend([question.note])
+        self.questions[question] = None
+
+    def leave_out(self, source: str, reason: str, where: str) -> None:
+        self.left_out[LeftOut(source, reason, where)] = None
+
+    def absorb(self, other: Log) -> None:
+        self.extend(other.notes)
+        self.questions |= other.questions
+        self.left_out |= other.left_out
+
+    def once(
+        self, level: Level, code: str, mask: Array, describe: Callable[[int], tuple[str, str]]
+    ) -> None:
+        """One note for a cause that many rows share; `describe` is asked about the first."""
+        if mask.any():
+            message, where = describe(int(np.argmax(mask)))
+            others = int(mask.sum()) - 1
+            more = f" Likewise in {counted(others, 'more row')}." if others else ""
+            self.add(level, code, message + more, where)
 
     def each(
         self, level: Level, code: str, mask: Array, describe: Callable[[int], tuple[str, str]]
@@ -74,7 +109,8 @@ class Log:
 
     def raise_errors(self) -> None:
         if self.errors:
-            raise InputError(self.errors, (n for n in self.notes if n.level == "warning"))
+            warnings = (note for note in self.notes if note.level == "warning")
+            raise InputError(self.errors, warnings, self.questions)
 
     @contextmanager
     def collecting(self) -> Iterator[None]:
@@ -83,6 +119,7 @@ class Log:
             yield
         except InputError as error:
             self.extend(error.problems)
+            self.questions |= dict.fromkeys(error.questions)
 
     @contextmanager
     def strict(self) -> Iterator[None]:

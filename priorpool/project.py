@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from priorpool.errors import problem
+from priorpool.errors import Note, problem
 from priorpool.experiment import Experiment
 from priorpool.files import Origin, PathLike, stamp
 from priorpool.importers.experiment import load_experiment
@@ -50,6 +50,7 @@ class Project:
     settings: ProjectSettings
     folder: Path = Path()
     origin: Origin | None = None
+    notes: tuple[Note, ...] = ()
 
     @classmethod
     def open(cls, project: ProjectLike) -> Project:
@@ -62,9 +63,9 @@ class Project:
                 f"there is no {PROJECT_FILE} here. Start one with priorpool init, or use --data."
             )
             raise problem("missing-file", message, str(path.resolve()))
-        path = path / PROJECT_FILE if path.is_dir() else path
-        settings = validate(ProjectSettings, _read_toml(path), str(path))
-        return cls(settings, path.parent, Origin(path.name, path))
+        path, log = path / PROJECT_FILE if path.is_dir() else path, Log()
+        settings = validate(ProjectSettings, settings_in(project_text(path, log), path), str(path))
+        return cls(settings, path.parent, Origin(path.name, path), log.notes)
 
     @property
     def name(self) -> str:
@@ -75,9 +76,10 @@ class Project:
     ) -> Loaded:
         """Read everything, carrying on past problems so that all of them are reported."""
         settings, experiment = self.settings, None
+        log.extend(self.notes)
         with log.strict():
             with log.collecting():
-                experiment = self._experiment(log, needs_data, progress)
+                experiment = self.experiment(log, needs_data, progress)
             unreadable = experiment is None and bool(log.errors)
             sources = self._sources(log)
             if unreadable:
@@ -90,10 +92,12 @@ class Project:
         return Loaded(
             analysis,
             sources,
-            provenance_of(analysis.experiment, sources, settings.title, self.origin),
+            provenance_of(analysis.experiment, sources, log, settings.title, self.origin),
         )
 
-    def _experiment(self, log: Log, needed: bool, progress: Progress) -> Experiment | None:
+    def experiment(
+        self, log: Log, needed: bool, progress: Progress = no_progress
+    ) -> Experiment | None:
         settings = self.settings.experiment
         given = Input.of(settings.file, "experiment", self.folder) if settings.file else None
         if given is None and needed:
@@ -142,13 +146,15 @@ class Project:
 def provenance_of(
     experiment: Experiment,
     sources: Sources,
+    log: Log,
     title: str | None = None,
     project: Origin | None = None,
 ) -> Provenance:
     named = (project, experiment.origin, *sources.origins)
     origins = tuple(replace(o, path=o.path and o.path.resolve()) for o in named if o is not None)
     stamps = tuple(stamp(origin.path) for origin in origins)
-    return Provenance(title, origins, experiment.fits + sources.fits, stamps, sources.settings)
+    fits = experiment.fits + sources.fits
+    return Provenance(title, origins, fits, stamps, sources.settings, tuple(log.left_out))
 
 
 def _plain(value: Any) -> Any:
@@ -159,13 +165,16 @@ def _plain(value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
+def project_text(path: Path, log: Log) -> str:
     require_file(path, str(path))
     if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".dta", ".sav", ".parquet"):
         message = f"this is data, not a project file. For a quick look, use --data {path.name}."
         raise problem("bad-project", message, str(path))
     # Text pasted from a web page brings no-break spaces, which TOML does not allow.
-    text = read_text(path, str(path), None, Log()).replace("\u00a0", " ")
+    return read_text(path, str(path), None, log).replace("\u00a0", " ")
+
+
+def settings_in(text: str, path: Path) -> dict[str, Any]:
     try:
         content = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

@@ -42,6 +42,8 @@ Label = Annotated[str, BeforeValidator(_as_label)]
 LabelList = Annotated[tuple[Label, ...], BeforeValidator(_as_tuple)]
 Number = Annotated[float, BeforeValidator(_not_a_flag)]
 Positive = Annotated[Number, Field(gt=0)]
+Columns = dict[Label, Label | tuple[Label, ...] | dict[Label, Label]]
+"""Each field's header; several headers, for `study` and `unused`; or an arm's own fields."""
 
 
 class Settings(BaseModel):
@@ -58,10 +60,13 @@ class FileSettings(Settings):
     sheet: LabelList = ()
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
-    header_row: Annotated[int, Field(ge=1)] | None = None
+    header_row: Annotated[int, Field(ge=0)] | None = None
     missing: LabelList = ()
     keep_totals: bool = False
     where: dict[Label, LabelList] = {}
+    exclude: dict[Label, LabelList] = {}
+    fill_down: LabelList = ()
+    guess: bool = True
 
 
 class UnitSettings(FileSettings):
@@ -81,7 +86,8 @@ class ExperimentSettings(UnitSettings):
     control: Label | None = None
     errors: Literal["auto", "classical", "robust"] = "auto"
     order: Label | None = None
-    columns: dict[Label, Label] = {}
+    columns: Columns = {}
+    spread: Literal["sd", "se"] | None = None
     arms: LabelList = ()
     groups: dict[Label, LabelList] = {}
     label: str | None = None
@@ -107,12 +113,24 @@ class SourceSettings(FileSettings):
 
 
 class StudySettings(SourceSettings):
-    columns: dict[Label, Label | dict[Label, Label]] = {}
+    columns: Columns = {}
     arm: Label | None = None
     by: LabelList = ()
     spread: Literal["sd", "se"] | None = None
     interval_level: Annotated[Number, Field(gt=0, lt=1)] | None = None
     measure: Label | None = None
+    unusable: Literal["stop", "skip"] = "stop"
+    repeats: Literal["stop", "combine", "average"] = "stop"
+    # Each of these is a number, or the header of a column of them.
+    multiply: Number | str | None = None
+    icc: Annotated[Number, Field(ge=0, le=1)] | str | None = None
+    cluster_size: Annotated[Number, Field(ge=1)] | str | None = None
+
+    @model_validator(mode="after")
+    def _multiplies_by_something(self) -> Self:
+        if self.multiply == 0:
+            raise ValueError("multiply should not be 0")
+        return self
 
 
 class PilotSettings(SourceSettings, UnitSettings):
@@ -121,7 +139,8 @@ class PilotSettings(SourceSettings, UnitSettings):
 
 
 class ExpertSettings(SourceSettings):
-    columns: dict[Label, Label] = {}
+    columns: dict[Label, Label | tuple[Label, ...]] = {}
+    unusable: Literal["stop", "skip"] = "stop"
     arm: Label | None = None
     group: dict[Label, Label] = {}
     by: LabelList = ()
@@ -167,7 +186,7 @@ class ProjectSettings(Settings):
     experts: Annotated[tuple[ExpertSettings, ...], Several] = ()
 
 
-_SECTIONS: dict[str, type[Settings]] = {
+SECTIONS: dict[str, type[Settings]] = {
     "experiment": ExperimentSettings,
     "model": Model,
     "diffuse": Diffuse,
@@ -185,15 +204,23 @@ def validate(
     try:
         return kind.model_validate(dict(values))
     except ValidationError as error:
-        notes = (_explain(kind, detail, where) for detail in error.errors())
+        # A setting that may take several forms fails once for each; the first says enough.
+        details = {_setting_of(detail): detail for detail in reversed(error.errors())}
+        notes = (_explain(kind, detail, where) for detail in reversed(details.values()))
         raise InputError(dict.fromkeys(notes)) from None
+
+
+def _setting_of(detail: ErrorDetails) -> tuple[int | str, ...]:
+    place = detail["loc"]
+    inner = (at for at, part in enumerate(place) if isinstance(part, str) and part not in SECTIONS)
+    return place[: next(inner, len(place)) + 1]
 
 
 def _explain(kind: type[Settings], detail: ErrorDetails, where: str | None) -> Note:
     path = list(detail["loc"])
-    if kind is ProjectSettings and path and path[0] in _SECTIONS:
+    if kind is ProjectSettings and path and path[0] in SECTIONS:
         section = str(path.pop(0))
-        kind, heading = _SECTIONS[section], f"[{section}]"
+        kind, heading = SECTIONS[section], f"[{section}]"
         if path and isinstance(path[0], int):
             heading = f"[[{section}]] number {int(path.pop(0)) + 1}"
         where = f"{where}, {heading}" if where else heading
@@ -212,7 +239,7 @@ def _explain(kind: type[Settings], detail: ErrorDetails, where: str | None) -> N
 
 def _unknown(name: str, kind: type[Settings]) -> str:
     known = list(kind.model_fields)
-    homes = [section for section, other in _SECTIONS.items() if name in other.model_fields]
+    homes = [section for section, other in SECTIONS.items() if name in other.model_fields]
     hint = suggestion(name, known)
     if homes:
         hint = f" It belongs under {' or '.join(f'[{home}]' for home in homes)}.{hint}"

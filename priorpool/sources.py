@@ -14,7 +14,7 @@ from priorpool.errors import Note
 from priorpool.experiment import Controls, Fingerprint, FitRecord, Term
 from priorpool.files import Origin
 from priorpool.labels import counted, listing
-from priorpool.log import Log
+from priorpool.log import LeftOut, Log
 from priorpool.settings import Settings
 
 if TYPE_CHECKING:
@@ -37,6 +37,7 @@ class Context:
     control: str | None = None
     bounds: tuple[float, float] | None = None
     control_means: Mapping[tuple[str, ...], Mapping[Term, float]] = field(default_factory=dict)
+    by_effects: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,6 @@ class Claims:
     panel_weight: float = 1.0
     stated: tuple[Stated, ...] = ()
     controls: Mapping[tuple[str, tuple[str, ...]], Controls] = field(default_factory=dict)
-    differing_column: Callable[[int, int], str | None] = lambda first, second: None
     place_of_arm: Callable[[int], str | None] = lambda row: None
 
     def __len__(self) -> int:
@@ -98,7 +98,6 @@ class Claims:
             groups={name: labels.take(rows) for name, labels in self.groups.items()},
             place=lambda index: self.place(rows[index]),
             place_of_arm=lambda index: self.place_of_arm(rows[index]),
-            differing_column=lambda i, j: self.differing_column(rows[i], rows[j]),
             stated=tuple(
                 replace(s, row=int(renumbered[s.row])) for s in self.stated if keep[s.row]
             ),
@@ -166,6 +165,7 @@ class Sources:
     samples: Mapping[tuple[str, ...], Array] = field(default_factory=dict)
     """Pilots' outcomes, by the keys of their source, arm and groups."""
     settings: tuple[tuple[str, Settings], ...] = ()
+    left_out: tuple[LeftOut, ...] = ()
 
     def __add__(self, other: Sources) -> Sources:
         if not isinstance(other, Sources):
@@ -178,6 +178,7 @@ class Sources:
             self.fingerprints + other.fingerprints,
             {**self.samples, **other.samples},
             self.settings + other.settings,
+            self.left_out + other.left_out,
         )
 
     def __radd__(self, other: int) -> Sources:
@@ -198,6 +199,9 @@ class Sources:
     @property
     def table(self) -> pd.DataFrame:
         """What was read. ν needs the experiment's σ, so it is filled only where it was given."""
+        return self._table(Context())
+
+    def _table(self, context: Context) -> pd.DataFrame:
         import pandas as pd
 
         frames = [
@@ -213,7 +217,7 @@ class Sources:
                     "where": [claims.place(index) for index in range(len(claims))],
                 }
             )
-            for claims in self.claims(Context(), Log())
+            for claims in self.claims(context, Log())
         ]
         return (
             pd.concat(frames, ignore_index=True)

@@ -29,6 +29,11 @@ def shared(name):
     return SHARED / name
 
 
+def case(name):
+    """A folder or file of ../shared/cases."""
+    return shared(f"../cases/{name}")
+
+
 def program(*names):
     found = next(filter(None, map(shutil.which, names)), None)
     if found is None:

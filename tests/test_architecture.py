@@ -10,9 +10,20 @@ import priorpool as pp
 
 # Each may import only from those before it, and from itself.
 LAYERS = [
-    *("version", "arrays", "errors", "labels", "log", "files", "limits", "categories", "settings"),
+    *(
+        "version",
+        "arrays",
+        "errors",
+        "labels",
+        "questions",
+        "log",
+        "files",
+        "limits",
+        "categories",
+        "settings",
+    ),
     *("engine", "experiment", "sources", "tables", "importers", "pooling", "diagnostics", "design"),
-    *("project", "reports", "elicitation", "api", "__init__", "__main__"),
+    *("project", "adding", "reports", "elicitation", "api", "__init__", "__main__"),
 ]
 
 

@@ -29,7 +29,8 @@ def test_examples(page, cli, tmp_path):
             for command, expected in re.findall(
                 r"^\$ priorpool (.*)\n((?:(?!\$ ).*\n)*)", block, re.MULTILINE
             ):
-                output = cli(*shlex.split(command), status=2 if "error:" in expected else 0).output
+                refused = "error:" in expected or "Which rows to take?" in expected
+                output = cli(*shlex.split(command), status=2 * refused).output
                 assert doctest.OutputChecker().check_output(expected or "...", output, LOOSELY), (
                     output
                 )

@@ -38,7 +38,9 @@ def pool(
     `cluster`, `borrow` or `combined`; `diffuse` holds `mean`, `nu` and `weight`.
     """
     log, joined = Log(), _joined(sources)
-    log.extend(joined.notes)
+    # Which columns are unused is said again once the groups are known.
+    log.extend(note for note in joined.notes if note.code != "columns-unused")
+    log.left_out |= dict.fromkeys(joined.left_out)
     known = [*Model.model_fields, *ExperimentSettings.model_fields]
     for name in settings.keys() - {*known}:
         hint = (
@@ -60,7 +62,7 @@ def pool(
         analysis = prepare(
             experiment, joined, model, validate(Diffuse, diffuse or {}, "diffuse"), log
         )
-    return _result(Loaded(analysis, joined, provenance_of(experiment, joined, title)), log)
+    return _result(Loaded(analysis, joined, provenance_of(experiment, joined, log, title)), log)
 
 
 def _joined(sources: Sources | Iterable[Sources] | None) -> Sources:

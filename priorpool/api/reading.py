@@ -9,14 +9,11 @@ from typing import Any
 from priorpool.importers.experts.read import load_experts
 from priorpool.importers.fitted_pilots import is_fitted_model, load_fitted_pilot
 from priorpool.importers.pilots import load_pilot
-from priorpool.importers.studies.read import load_studies
+from priorpool.importers.studies.read import StudyFile, load_studies
 from priorpool.log import Log
-from priorpool.pooling.alignment import report_repeats
 from priorpool.settings import ExpertSettings, PilotSettings, Settings, StudySettings, validate
-from priorpool.sources import Context, Sources
+from priorpool.sources import Sources
 from priorpool.tables.read import Data, Input
-
-MOST_ROWS_CHECKED_EARLY = 20_000
 
 
 def read_studies(data: Data, **settings: Any) -> Sources:
@@ -25,10 +22,10 @@ def read_studies(data: Data, **settings: Any) -> Sources:
 
     def load(log: Log) -> Sources:
         sources = load_studies(Input.of(data, "studies"), chosen, log)
-        # Pooling checks this too, once it knows the groups; here any spare column may be one.
-        if sum(map(len, sources.claims(Context(by=()), Log()))) <= MOST_ROWS_CHECKED_EARLY:
-            for claims in sources.claims(Context(), Log()):
-                report_repeats(claims, log)
+        # Pooling checks more, once it knows the groups; here any spare column may be one.
+        for part in sources.parts:
+            assert isinstance(part, StudyFile)
+            part.check_early(log)
         return sources
 
     return _read("studies", chosen, load)
@@ -66,4 +63,6 @@ def _read(section: str, settings: Settings, load: Callable[[Log], Sources]) -> S
     log = Log()
     with log.strict():
         sources = load(log)
-    return replace(sources, notes=log.notes, settings=((section, settings),))
+    return replace(
+        sources, notes=log.notes, settings=((section, settings),), left_out=tuple(log.left_out)
+    )

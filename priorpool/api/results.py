@@ -18,6 +18,7 @@ from priorpool.pooling.listing import prior_table, stated_table
 from priorpool.pooling.pooled import Pooled
 from priorpool.project import Loaded
 from priorpool.reports import json_output
+from priorpool.reports.readings import left_out_frame
 from priorpool.reports.views import View, pooled_view, sources_view
 
 if TYPE_CHECKING:
@@ -147,6 +148,11 @@ class SourceList(Shown):
         """Experts' stated quantiles beside the fitted ones."""
         return stated_table(self._loaded.analysis)
 
+    @property
+    def left_out(self) -> pd.DataFrame:
+        """The rows of the sources' files that were not used, each with its reason."""
+        return left_out_frame(self._loaded.provenance.left_out)
+
     def export(self, path: PathLike) -> Path:
         """Write a .csv or .xlsx study table that reads back to the same priors."""
         from priorpool.reports.export import export_sources
@@ -154,8 +160,8 @@ class SourceList(Shown):
         return export_sources(self._loaded.analysis, Path(path), self._loaded.provenance.paths)
 
     def to_dict(self) -> dict[str, Any]:
-        tables = {"sources": self.table, "experts": self.experts}
+        tables = {"sources": self.table, "experts": self.experts, "left_out": self.left_out}
         return json_output.as_object(tables, self._loaded.analysis.layout, self.notes)
 
     def _view(self) -> View:
-        return sources_view(self._loaded.analysis)
+        return sources_view(self._loaded.analysis, self._loaded.provenance.left_out)

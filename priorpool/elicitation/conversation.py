@@ -177,9 +177,8 @@ class Conversation:
     def _resume(self, expert: str | None) -> str:
         """Take up the answers in an earlier file, if rewriting it would lose nothing."""
         form, log = self.questionnaire, Log()
-        sheets = list(
-            expert_sheets(Input(Origin(str(self.path), self.path)), ExpertSettings(), log)
-        )
+        given = Input(Origin(str(self.path), self.path))
+        sheets = [sheet for _, sheet in expert_sheets(given, ExpertSettings(), log)]
         names = {sheet.name for sheet in sheets}
         refusal = problem(
             "output-exists",

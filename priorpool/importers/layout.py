@@ -10,10 +10,12 @@ import numpy as np
 from priorpool import limits
 from priorpool.arrays import Array
 from priorpool.categories import Categories, combinations
-from priorpool.errors import problem
+from priorpool.errors import Choice, problem
 from priorpool.experiment import Layout
+from priorpool.importers.roles import is_inactive
 from priorpool.labels import header_key, label_key, listing, natural_order, suggestion
 from priorpool.log import Log
+from priorpool.questions import question
 from priorpool.settings import ExperimentSettings
 
 CONTROL_NAMES = ("control", "placebo", "controls", "ctrl", "comparison", "untreated")
@@ -33,7 +35,7 @@ def arrange(
         raise problem(
             "no-arms", 'there are no arms yet. List them: arms = ["control", ...].', where
         )
-    control = _control(names, settings.control, where, log)
+    control = _control(names, settings, where, log)
     keys = sorted(names, key=lambda key: (key != control, natural_order(names[key]), key))
     arm_index = arm.positions({key: index for index, key in enumerate(keys)})
 
@@ -82,7 +84,10 @@ def _with_declared(
     return [Categories.concat([g, Categories.of(c)]) for g, c in zip(groups, crossed, strict=True)]
 
 
-def _control(names: dict[str, str], wanted: str | None, where: str, log: Log) -> str | None:
+def _control(
+    names: dict[str, str], settings: ExperimentSettings, where: str, log: Log
+) -> str | None:
+    wanted = settings.control
     arms = sorted(names.values(), key=natural_order)
     if len(names) == 1:
         message = f'there is only one arm ("{arms[0]}"), so there is no effect to report.'
@@ -99,10 +104,12 @@ def _control(names: dict[str, str], wanted: str | None, where: str, log: Log) ->
     likely = likely or [
         no for no, yes in (("0", "1"), ("false", "true")) if set(names) == {no, yes}
     ]
-    if len(likely) == 1:
+    if len(likely) == 1 and settings.guess:
         message = f'"{names[likely[0]]}" was taken as the control arm. Set control to change it.'
         log.info("control-assumed", message, where)
         return likely[0]
-    message = f"no control arm is named, so no effects are given. Set control: {listing(arms)}."
-    log.warn("no-control", message, where)
+    finding = "no control arm is named, so no effects are given."
+    choices = [Choice(arm, {"control": arm}) for arm in sorted(arms, key=is_inactive, reverse=True)]
+    remedy = f"Set control: {listing(arms)}."
+    log.ask(question("warning", "no-control", finding, "Which is it?", choices, where, remedy))
     return None

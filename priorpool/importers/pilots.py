@@ -18,8 +18,9 @@ from priorpool.importers.moments import Moments
 from priorpool.importers.regression import Fitted, fit_regression
 from priorpool.importers.relabel import relabel_arms, relabel_group
 from priorpool.importers.units import Units, absent_columns, join_units, read_units, selected
-from priorpool.labels import header_key, label_key, listing, toml_key
+from priorpool.labels import header_key, label_key, listing
 from priorpool.log import Log
+from priorpool.questions import toml_key
 from priorpool.settings import PilotSettings, UnitSettings
 from priorpool.sources import Claim, Claims, Context, Sources, gather
 from priorpool.tables.read import Input

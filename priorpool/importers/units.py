@@ -18,12 +18,13 @@ from priorpool.files import Origin
 from priorpool.importers.variables import read_control, read_order, read_outcome, read_weights
 from priorpool.labels import counted, header_key, listing
 from priorpool.log import Log, Progress, no_progress
-from priorpool.settings import UnitSettings
+from priorpool.settings import PilotSettings, UnitSettings
 from priorpool.tables.column import Column
 from priorpool.tables.layout import TOTAL, note_totals
 from priorpool.tables.numbers import is_missing
 from priorpool.tables.read import Input, read_tables
-from priorpool.tables.table import Role, RowFilter, Table, recognise_names
+from priorpool.tables.selection import RowFilter
+from priorpool.tables.table import Role, Table, recognise_names
 
 FINGERPRINT_ROWS = 1_000_000
 Variable = Array | Categories
@@ -121,7 +122,7 @@ def read_units(
     """
     headers = headers or {}
     roles = {headers.get(name, name): job for name, job in _roles(settings, split, order).items()}
-    selection, dropped, total = RowFilter(settings.where), Counter[str](), 0
+    selection, dropped, total = RowFilter(settings), Counter[str](), 0
     recognise = recognise_names({name: role for name, (role, _) in roles.items()})
     pieces = not settings.controls and order is None
     for table in read_tables(given, settings, recognise, log, pieces=pieces, progress=progress):
@@ -130,6 +131,7 @@ def read_units(
             with missing.collecting():
                 table.require(name, purpose)
         missing.raise_errors()
+        table = selection.fill(table)
         table = table.take(selection.keep(table))
         total += len(table)
         _warn_of_tallies(table, roles, log)
@@ -141,6 +143,9 @@ def read_units(
             code = "missing-outcome" if reason.startswith("a missing outcome") else "rows-dropped"
             level: Level = "warning" if code == "rows-dropped" and 4 * count > total else "info"
             log.add(level, code, message, selected(given.origin.name, settings))
+            if isinstance(settings, PilotSettings):
+                place = f"{given.origin.name}, {counted(count, 'row')}"
+                log.leave_out(settings.name or given.origin.name, reason, place)
 
 
 def _warn_of_tallies(table: Table, used: Collection[str], log: Log) -> None:
@@ -182,6 +187,8 @@ def _roles(
             raise problem("bad-setting", f"{message} Give each its own column.")
     wanted: list[tuple[str | None, Role, str]] = [
         *((name, "label", "named in where") for name in settings.where),
+        *((name, "label", "named in exclude") for name in settings.exclude),
+        *((name, "label", "named in fill_down") for name in settings.fill_down),
         *((name, "other", "a control") for name in settings.controls),
         *((name, "label", "a group in by") for name in settings.by),
         (order, "other", "the order"),

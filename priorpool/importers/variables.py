@@ -60,6 +60,10 @@ def _warn_of_missing_codes(values: Array, column: Column, log: Log) -> None:
             log.warn("missing-code", message, column.place(int(np.argmax(values == code))))
 
 
+def is_yes_or_no(column: Column) -> bool:
+    return _yes_or_no(column, Log()) is not None
+
+
 def _yes_or_no(column: Column, log: Log) -> Array | None:
     distinct = column.distinct[1][:50]
     words = [label_key(column.value_labels.get(value, value)) for value in distinct]

@@ -42,6 +42,12 @@ def _names(analysis: Analysis, numbers: list[int]) -> str:
     return listing(analysis.evidence.names[number] for number in numbers)
 
 
+def _likewise(analysis: Analysis, mask: Array, named: tuple[int, ...]) -> str:
+    first = analysis.evidence.source[named[0], named[2]]
+    others = [number for number in _sources(analysis, mask) if number != first]
+    return f" Likewise {_names(analysis, others)}." if others else ""
+
+
 def _settings(analysis: Analysis, log: Log) -> None:
     model, adjusted = analysis.model, analysis.experiment.cells.adjusted
     if analysis.diffuse.weight == 0:
@@ -105,16 +111,19 @@ def _scales(analysis: Analysis, log: Log) -> None:
     if regression is not None:  # sources report raw SDs, which controls would shrink
         sigma = np.fmax(sigma, analysis.experiment.cells.sd)
     times = np.where(cells.derived, np.nan, implied[cells.row] / sigma[..., None])
-    odd = (times > SCALE_MISMATCH) | (times < 1 / SCALE_MISMATCH)
-    for number in _sources(analysis, odd)[:30]:
-        index = tuple(np.argwhere(odd & (evidence.source == number)[:, None, :])[0])
+    for odd, cause in (
+        (times < 1 / SCALE_MISMATCH, "an SE typed as an SD"),
+        (times > SCALE_MISMATCH, "an SD typed as an SE"),
+    ):
+        if not odd.any():
+            continue
+        index = tuple(np.argwhere(odd)[0])
         claims, row = evidence.claim(cells.row[index])
-        cause = "an SE typed as an SD" if times[index] < 1 else "an SD typed as an SE"
         message = (
             f"{claims.source[row]} implies an SD of {implied[cells.row[index]]:.3g}, against "
             f"{sigma[index[:2]]:.3g} in the experiment. That usually means {cause}, or other units."
         )
-        log.warn("scale-mismatch", message, claims.place(row))
+        log.warn("scale-mismatch", message + _likewise(analysis, odd, index), claims.place(row))
 
 
 def _overprecise_studies(analysis: Analysis, log: Log) -> None:
@@ -128,15 +137,15 @@ def _overprecise_studies(analysis: Analysis, log: Log) -> None:
     believable = np.where(np.isnan(n), LARGEST_USUAL_STUDY, n * SCALE_MISMATCH**2)
     odd = unchecked & evidence.empirical & ~np.isnan(beliefs.variance) & (nu > believable)
     odd &= nu > analysis.n[..., None]
-    for number in _sources(analysis, odd)[:30]:
-        index = tuple(np.argwhere(odd & (evidence.source == number)[:, None, :])[0])
+    if odd.any():
+        index = tuple(np.argwhere(odd)[0])
         claims, row = evidence.claim(beliefs.row[index])
         message = (
             f"{claims.source[row]} is as precise as {nu[index]:,.0f} observations per arm. If "
             "its figures are in SDs, logs or other units than the outcome, convert them or set "
             "measure."
         )
-        log.warn("scale-mismatch", message, claims.place(row))
+        log.warn("scale-mismatch", message + _likewise(analysis, odd, index), claims.place(row))
 
 
 def _confident_experts(analysis: Analysis, log: Log) -> None:

@@ -186,34 +186,12 @@ def _report_clashes(
     log.each("error", "duplicate", np.ones(len(losers), dtype=bool), describe)
 
 
-def report_repeats(claims: Claims, log: Log) -> None:
-    """Rows that no label tells apart, found before any experiment is known."""
-    labels = [claims.source, claims.arm, *claims.groups.values()]
-    codes, _ = combinations(
-        [claims.effect.astype(int), *(column.codes for column in labels)], len(claims)
-    )
-    first = np.unique(codes, return_index=True)[1][codes]
-    repeats = (first != np.arange(len(claims))) & (claims.role != CONTROL)
-    log.each(
-        "error",
-        "duplicate",
-        repeats,
-        lambda row: _duplicate_message((claims, first[row]), (claims, row)),
-    )
-
-
 def _duplicate_message(first: tuple[Claims, int], second: tuple[Claims, int]) -> tuple[str, str]:
     (earlier, at), (claims, row) = first, second
-    column = claims.differing_column(at, row) if earlier is claims else None
     remedy = (
         "If they are for different groups, name the group in by; else delete one, give them "
         "different names, or choose one with where."
     )
-    if column:
-        remedy = (
-            f'They differ in "{column}": choose with where = {{ "{column}" = "..." }}, or add it '
-            "to by."
-        )
     message = (
         f'{claims.source[row]} gives arm "{claims.arm[row]}" twice: {claims.mean[row]:g} here and '
         f"{earlier.mean[at]:g} at {earlier.place(at)}. {remedy}"

@@ -10,11 +10,13 @@ import numpy as np
 from priorpool import limits
 from priorpool.arrays import Array, ratio
 from priorpool.categories import Categories, combinations
+from priorpool.errors import Choice
 from priorpool.experiment import Layout
-from priorpool.importers.layout import CONTROL_NAMES
 from priorpool.importers.relabel import EVERY_GROUP
-from priorpool.labels import closest, header_key, label_key, listing, toml_key
+from priorpool.importers.roles import is_inactive, role_of
+from priorpool.labels import closest, header_key, label_key, listing, quoted
 from priorpool.log import Log
+from priorpool.questions import as_toml, question
 from priorpool.sources import CONTROL, TREATMENT, Claims
 
 UNKNOWN = -2
@@ -90,33 +92,23 @@ def _arm_index(claims: Claims, layout: Layout, log: Log) -> Array:
     by_role = {CONTROL: 0} | ({TREATMENT: 1} if len(layout.arms) == 2 else {})
     for role, index in by_role.items() if layout.has_control else ():
         taken = (arm == UNKNOWN) & (claims.role == role)
+        # Where some rows name the arm itself, the other names are other arms.
+        itself = ((arm == index) & (claims.role == role)).any()
+        taken &= ~itself | claims.arm.matches(role_of)
         if taken.any():
-            arm[taken] = index
+            arm[taken], names = index, claims.arm.take(taken).names
             message = (
-                f'its "{claims.arm[int(np.argmax(taken))]}" arm was taken to be '
+                f"its {quoted(names)} arm{'s were' if len(names) > 1 else ' was'} taken to be "
                 f'"{layout.arms[index]}". Set arms to change that.'
             )
-            log.info("arm-by-convention", message, str(claims.origin))
-    lone = len(layout.arms) == 1 and (arm == 0).any()
-    for row in _first_of_each(claims.arm, arm == UNKNOWN):
-        name = claims.arm[row]
-        if lone:
-            log.warn(
-                "arm-absent", f'the new data have no arm "{name}"; left out.', claims.place(row)
+            usual = len(names) == 1 and (
+                role != CONTROL or role_of(names[0]) or is_inactive(names[0])
             )
-            continue
-        unused = [other for at, other in enumerate(layout.arms) if not (arm == at).any()]
-        if layout.has_control and (claims.effect[row] or claims.role[row] == TREATMENT):
-            unused = [other for other in unused if other != layout.arms[0]]
-        elif layout.has_control and label_key(name) in CONTROL_NAMES:
-            unused = [other for other in unused if other == layout.arms[0]]
-        guess = _guess(name, layout.arms, unused)
-        message = (
-            f'arm "{name}" is not in the experiment ({listing(layout.arms)}). Add '
-            f'arms = {{ {toml_key(name)} = "{guess}" }}, or ignore_arms = ["{name}"] '
-            "to leave it out."
-        )
-        log.error("unknown-arm", message, claims.arm_place(row))
+            log.add(
+                "info" if usual else "warning", "arm-by-convention", message, str(claims.origin)
+            )
+    if (arm == UNKNOWN).any():
+        _report_unknown_arms(claims, arm, layout, log)
     on_control = claims.effect & (arm == 0) & layout.has_control
     message = "an effect is an arm minus the control, so the control has none. Name the other arm."
     log.each(
@@ -126,6 +118,33 @@ def _arm_index(claims: Claims, layout: Layout, log: Log) -> Array:
         lambda i: (message, claims.place(i)),
     )
     return np.where(on_control | (claims.effect & (not layout.has_control)), UNKNOWN, arm)
+
+
+def _report_unknown_arms(claims: Claims, arm: Array, layout: Layout, log: Log) -> None:
+    rows = _first_of_each(claims.arm, arm == UNKNOWN)
+    names, place = [claims.arm[row] for row in rows], claims.arm_place(rows[0])
+    if len(layout.arms) == 1 and (arm == 0).any():
+        log.warn("arm-absent", f"the new data have no arm {quoted(names)}; left out.", place)
+        for name in names:
+            log.leave_out(f"arm {name}", "not in the new data", str(claims.origin))
+        return
+    guesses = {}
+    for row, name in zip(rows, names, strict=True):
+        unused = [other for at, other in enumerate(layout.arms) if not (arm == at).any()]
+        if layout.has_control and (claims.effect[row] or claims.role[row] == TREATMENT):
+            unused = [other for other in unused if other != layout.arms[0]]
+        elif layout.has_control and is_inactive(name):
+            unused = [other for other in unused if other == layout.arms[0]]
+        guesses[name] = _guess(name, layout.arms, unused)
+    several = len(names) > 1
+    if len(set(guesses.values())) < len(guesses):
+        guesses = dict.fromkeys(names, "...")
+    message = (
+        f"arm{'s' * several} {quoted(names)} {'are' if several else 'is'} not in the experiment "
+        f"({listing(layout.arms)}). Add {as_toml({'arms': guesses})}, or "
+        f"{as_toml({'ignore_arms': names})} to leave {'them' if several else 'it'} out."
+    )
+    log.error("unknown-arm", message, place)
 
 
 def _group_codes(
@@ -139,13 +158,12 @@ def _group_codes(
     for row in _first_of_each(labels, codes == UNKNOWN):
         unused = [other for at, other in enumerate(known.names) if not (codes == at).any()]
         guess = _guess(labels[row], known.names, unused)
-        message = (
-            f'{name} "{labels[row]}" is not in the experiment ({listing(known.names)}). Add '
-            "groups = "
-            f'{{ {toml_key(name)} = {{ {toml_key(labels[row])} = "{guess}" }} }}, or leave it '
-            "out with where."
-        )
-        log.error("unknown-group", message, claims.place(row))
+        finding = f'{name} "{labels[row]}" is not in the experiment ({listing(known.names)}).'
+        fix = as_toml({"groups": {name: {labels[row]: guess}}})
+        choices = [Choice(g, {"groups": {name: {labels[row]: g}}}) for g in known.names[:100]]
+        choices.append(Choice("none: leave its rows out", {"exclude": {name: [labels[row]]}}))
+        remedy, place = f"Add {fix}, or leave it out with exclude.", claims.place(row)
+        log.ask(question("error", "unknown-group", finding, "Which is it?", choices, place, remedy))
     return codes
 
 

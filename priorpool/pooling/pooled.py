@@ -15,6 +15,7 @@ from priorpool.engine.prior import ranks
 from priorpool.errors import Note
 from priorpool.experiment import FitRecord
 from priorpool.files import Origin
+from priorpool.log import LeftOut
 from priorpool.pooling import agreement, estimates, frames
 from priorpool.pooling.analysis import Analysis
 from priorpool.pooling.fit import Fit
@@ -30,6 +31,7 @@ class Provenance:
     fits: tuple[FitRecord, ...] = ()
     stamps: tuple[tuple[int, int] | None, ...] = ()
     settings: tuple[tuple[str, Settings], ...] = ()
+    left_out: tuple[LeftOut, ...] = ()
 
     @property
     def paths(self) -> list[Path]:

@@ -25,6 +25,7 @@ def prepare(
         layout.arms[0] if layout.has_control else None,
         experiment.settings.bounds,
         experiment.control_means,
+        model.borrow == "effects",
     )
     where = str(experiment.origin) if experiment.origin else None
     if model.family == "binary" and experiment.has_data and not experiment.binary:
@@ -72,4 +73,6 @@ def without_data(
     settings: ExperimentSettings, sources: Sources, where: str, log: Log
 ) -> Experiment:
     """The experiment as planned: its cells, with nothing observed."""
-    return planned_experiment(settings, sources.claims(Context(by=settings.by), Log()), where, log)
+    return planned_experiment(
+        settings, sources.claims(Context(settings.by, control=settings.control), Log()), where, log
+    )

@@ -11,6 +11,7 @@ from priorpool.reports.archives import today
 from priorpool.reports.methods import methods_text
 from priorpool.reports.naming import Naming
 from priorpool.reports.numbers import printable
+from priorpool.reports.readings import left_out_table
 from priorpool.reports.table import Table
 
 MOST_HEADLINES = 2
@@ -119,7 +120,7 @@ def build_document(robust: Robustness) -> Document:
         ),
         Section(
             "The sources",
-            [record.fits_table(pooled)],
+            [record.fits_table(pooled), left_out_table(pooled.provenance.left_out)],
             [results.sources_table(naming), results.experts_table(naming)],
         ),
         Section("Notes", [results.notes_table(pooled.notes)]),

@@ -7,7 +7,8 @@ from pathlib import Path
 import pandas as pd
 
 from priorpool.files import column_letter, output_format, write_whole
-from priorpool.importers.studies.exported import FORMAT_COLUMN, SOURCES_FORMAT
+from priorpool.importers.studies.exported import SOURCES_FORMAT
+from priorpool.importers.studies.vocabulary import FORMAT_COLUMN
 from priorpool.labels import counted
 from priorpool.reports.archives import today
 from priorpool.reports.export import csv_bytes

@@ -10,7 +10,8 @@ from typing import Any
 
 from priorpool.errors import problem
 from priorpool.files import output_format, refuse_input_as_output, write_whole
-from priorpool.importers.studies.exported import FORMAT_COLUMN, SOURCES_FORMAT
+from priorpool.importers.studies.exported import SOURCES_FORMAT
+from priorpool.importers.studies.vocabulary import FORMAT_COLUMN
 from priorpool.pooling.analysis import Analysis
 from priorpool.pooling.frames import group_columns
 from priorpool.pooling.listing import prior_table

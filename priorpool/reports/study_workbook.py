@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from openpyxl import Workbook
 
-from priorpool.importers.studies.exported import FORMAT_COLUMN, SOURCES_FORMAT
+from priorpool.importers.studies.exported import SOURCES_FORMAT
+from priorpool.importers.studies.vocabulary import FORMAT_COLUMN
 from priorpool.reports import spreadsheets
 from priorpool.reports.archives import today
 

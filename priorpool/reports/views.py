@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from priorpool.diagnostics.robustness import Robustness
+from priorpool.log import LeftOut
 from priorpool.pooling.analysis import Analysis
 from priorpool.pooling.pooled import Pooled
 from priorpool.reports import results, robustness
 from priorpool.reports.naming import Naming
+from priorpool.reports.readings import left_out_table
 from priorpool.reports.table import Table
 
 
@@ -55,6 +58,7 @@ def pooled_view(pooled: Pooled, robust: Robustness | None = None) -> View:
     return View(pooled.provenance.title or naming.title, naming.overview, tables)
 
 
-def sources_view(analysis: Analysis) -> View:
+def sources_view(analysis: Analysis, left_out: Iterable[LeftOut]) -> View:
     naming = Naming(analysis)
-    return View(naming.title, "", [results.sources_table(naming), results.experts_table(naming)])
+    tables = [results.sources_table(naming), results.experts_table(naming)]
+    return View(naming.title, "", [*tables, left_out_table(left_out)])

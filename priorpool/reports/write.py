@@ -15,6 +15,7 @@ from priorpool.reports import json_output
 from priorpool.reports.archives import RESULTS, refuse_other_workbook
 from priorpool.reports.document import Document, build_document
 from priorpool.reports.naming import Naming
+from priorpool.reports.readings import left_out_frame
 from priorpool.reports.table import column_shares
 
 if TYPE_CHECKING:
@@ -86,6 +87,7 @@ def _json(robust: Robustness, document: Document) -> str:
     analysis, tables = robust.analysis, {table.name: table.frame for table in document.tables}
     methods = next(section for section in document.sections if section.paragraphs)
     more = {"sources": prior_table(analysis), "experts": stated_table(analysis)}
+    more["left_out"] = left_out_frame(robust.pooled.provenance.left_out)
     more |= {
         name.lower(): tables[name].rename(columns=str.lower)
         for name in ("Fits", "Inputs", "Settings")

@@ -12,10 +12,13 @@ import pandas as pd
 
 from priorpool.arrays import Array
 from priorpool.categories import Categories
+from priorpool.errors import Choice, Question
 from priorpool.files import Origin
 from priorpool.labels import header_words, label, label_key
 from priorpool.log import Log
+from priorpool.questions import question
 from priorpool.tables import numbers
+from priorpool.tables.contents import Contents
 from priorpool.tables.grid import UNCALCULATED
 from priorpool.tables.numbers import Typed
 
@@ -78,6 +81,10 @@ class Column:
         codes, distinct = pd.factorize(self.values)
         return codes, list(distinct.tolist())
 
+    @cached_property
+    def contents(self) -> Contents:
+        return Contents.of(self.values, self.value_labels, self.declared_missing)
+
     def recoded(self, values: Iterable[object]) -> Column:
         """With these in place of its distinct values, in their order."""
         return self.holding(np.array([*values, None], dtype=object)[self.distinct[0]])
@@ -91,20 +98,25 @@ class Column:
 
     def labels(self, log: Log | None = None) -> Categories:
         """Only an empty cell is missing: "NA" and "None" are labels."""
+        labels, broken = self._labels
+        if log is not None and broken is not None:
+            log.each("error", "broken-cell", broken, lambda i: (self._broken(i), self.place(i)))
+        return labels
+
+    @cached_property
+    def _labels(self) -> tuple[Categories, Array | None]:
         codes, distinct = self.distinct
         plain = not (self.value_labels or self.conventions.missing)
         if plain and pd.api.types.is_integer_dtype(self.values.dtype):
             texts = tuple(map(str, distinct))  # each is in use, and is its own key
-            return Categories(codes.astype(np.int32), texts, texts)
+            return Categories(codes.astype(np.int32), texts, texts), None
         broken = [numbers.is_broken(v) and not self.declared_missing(v) for v in distinct]
-        if log is not None and any(broken):
-            mask = np.array([*broken, False])[codes]
-            log.each("error", "broken-cell", mask, lambda i: (self._broken(i), self.place(i)))
         names = [
             "" if bad or self.declared_missing(value) else self.value_labels.get(value, value)
             for value, bad in zip(distinct, broken, strict=True)
         ]
-        return Categories.merge(codes, names)
+        mask = np.array([*broken, False])[codes] if any(broken) else None
+        return Categories.merge(codes, names), mask
 
     def numbers(self, log: Log, what: str, remedy: str = "", *, whole: bool = False) -> Numbers:
         """`what` names the quantity in messages, as in "the SD"; `whole` says it is a count."""
@@ -112,7 +124,7 @@ class Column:
         if pd.api.types.is_numeric_dtype(self.values.dtype):
             return self._stored_numbers(log, what, remedy)
         codes, distinct = self.distinct
-        absent = [numbers.is_missing(value) or self.declared_missing(value) for value in distinct]
+        absent = [numbers.is_missing_number(v) or self.declared_missing(v) for v in distinct]
         typed = [None if gone else self._parse(v) for v, gone in zip(distinct, absent, strict=True)]
         used = np.bincount(codes + 1, minlength=len(distinct) + 1)[1:] > 0
         found = [number for number, is_used in zip(typed, used, strict=True) if number and is_used]
@@ -131,7 +143,7 @@ class Column:
         )
         if unsettled.any():
             first = int(np.argmax(unsettled))
-            log.error("ambiguous-number", self._both_readings(first, what), self.place(first))
+            log.ask(self._both_readings(first, what))
         if any(number.starred for number in found):
             message = f'stars and daggers after numbers in "{self.header}" were ignored.'
             log.info("marks-ignored", message, str(self.origin))
@@ -223,12 +235,16 @@ class Column:
             )
         return f'{what} is "{shown[:60]}". {remedy}'
 
-    def _both_readings(self, index: int, what: str) -> str:
+    def _both_readings(self, index: int, what: str) -> Question:
         value = self.values.iloc[index]
         typed = self._parse(value)
         assert typed is not None
-        return (
+        finding = (
             f'{what} is "{str(value).strip()}", which is {typed.point:.15g} if the decimal mark '
             f"is a point and {typed.comma:.15g} if it is a comma; nothing else in the column "
-            'settles it. Set decimal = "." or decimal = ",".'
+            "settles it."
+        )
+        choices = [Choice("a point", {"decimal": "."}), Choice("a comma", {"decimal": ","})]
+        return question(
+            "error", "ambiguous-number", finding, "Which is it?", choices, self.place(index)
         )

@@ -15,6 +15,7 @@ from priorpool.tables.header import SEARCHED_ROWS
 from priorpool.tables.table import Recogniser
 
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
+_WORDED = re.compile(r"[^\d\s.,;-]")
 _DELIMITERS = "\t;,|"
 
 
@@ -64,7 +65,10 @@ def _find_delimiter(text: str, recognise: Recogniser) -> str:
         rows = [row for row in rows if len(row) > 1]
         if not rows:
             return 0, 0, 0
-        known = max(sum(len(v) < 200 and bool(recognise(v)) for v in set(row)) for row in rows)
+        known = max(
+            sum(len(v) < 200 and bool(recognise(v)) for v in set(row) if _WORDED.search(v))
+            for row in rows
+        )
         width, count = Counter(map(len, rows)).most_common(1)[0]
         return known, count, width
 

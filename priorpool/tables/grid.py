@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 
 from priorpool.files import Origin
@@ -40,6 +40,7 @@ class Grid:
     rows: list[list[object]]
     merges: list[Merge] = field(default_factory=list)
     delimiter: str | None = None
+    hidden: Collection[int] = ()
 
 
 @dataclass(frozen=True)

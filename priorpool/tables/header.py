@@ -6,9 +6,10 @@ import re
 from dataclasses import dataclass
 
 from priorpool.errors import problem
+from priorpool.files import column_letter
 from priorpool.labels import label
 from priorpool.tables.grid import Grid, is_blank
-from priorpool.tables.numbers import is_missing
+from priorpool.tables.numbers import is_missing, parse_number
 from priorpool.tables.table import Recogniser
 
 SEARCHED_ROWS = 100
@@ -18,13 +19,17 @@ _UNIT = re.compile(r"[(\[].*[)\]]|%|units?|-")
 
 @dataclass(frozen=True)
 class Header:
-    """`names` and the headings `above` them, by position; `score` counts those recognised."""
+    """`names` and the headings `above` them, by position; `score` counts those recognised.
+
+    `row` is the one that `header_row` would name; -1 if the table starts with its figures.
+    """
 
     first_row: int
     last_row: int
     names: list[str]
     above: list[str]
     score: int
+    row: int
 
 
 def find_header(grid: Grid, recognise: Recogniser, header_row: int | None = None) -> Header:
@@ -32,25 +37,60 @@ def find_header(grid: Grid, recognise: Recogniser, header_row: int | None = None
     filled = [sum(map(bool, row)) for row in rows]
     if not any(filled):
         raise problem("empty-table", "there is nothing in it. Fill it in.", str(grid.origin))
-    if header_row is not None and (header_row > len(rows) or not filled[header_row - 1]):
+    if header_row and (header_row > len(rows) or not filled[header_row - 1]):
         message = f"header_row is {header_row}, but that row is empty."
         raise problem("bad-setting", message, str(grid.origin))
     scores = [_score(row, recognise) for row in rows]
-    if header_row is not None:
-        at = header_row - 1
-    else:
-        # A title or a "key, value" line may hold a known word, but is narrower than the table.
-        wide = [index for index, count in enumerate(filled) if count * 2 > max(filled)]
-        at = max(range(len(rows)), key=lambda i: (scores[i], i in wide, -i))
-        if not scores[at] or (scores[at] == 1 and at not in wide):
-            at = wide[0]
+    at = _likeliest(rows, filled, scores) if header_row is None else header_row - 1
+    if at < 0:
+        names = [f"column {column_letter(position)}" for position in range(len(rows[0]))]
+        return Header(-1, -1, names, [""] * len(names), 0, -1)
     if _continues_header(rows, at):
         names, above = _join(rows[at], rows[at + 1], lower_is_detail=True)
-        return Header(at, at + 1, names, above, max(scores[at], _score(names, recognise)))
+        return Header(at, at + 1, names, above, max(scores[at], _score(names, recognise)), at)
     if at > 0 and _spans_columns(rows[at - 1], rows[at]):
         names, above = _join(rows[at - 1], rows[at], lower_is_detail=False)
-        return Header(at - 1, at, names, above, _score(names, recognise))
-    return Header(at, at, rows[at], [""] * len(rows[at]), scores[at])
+        return Header(at - 1, at, names, above, _score(names, recognise), at)
+    return Header(at, at, rows[at], [""] * len(rows[at]), scores[at], at)
+
+
+def _likeliest(rows: list[list[str]], filled: list[int], scores: list[int]) -> int:
+    """The row with the most known headers that is not a row of figures; -1 if there is none."""
+    # A title or a "key, value" line may hold a known word, but is narrower than the table.
+    wide = [
+        at
+        for at, count in enumerate(filled)
+        if count * 2 > max(filled[at : at + 8]) and count * 3 > max(filled)
+    ]
+    figures = [{at for at, text in enumerate(row) if _is_figure(text)} for row in rows]
+    # Only the table's first row may hold figures, as the headers 5%, 50% and 95% do.
+    possible = [
+        at
+        for at, found in enumerate(figures)
+        if not found or at == wide[0] or (len(found) * 4 < filled[at] and scores[at] > 2)
+    ]
+    best = max(possible, key=lambda at: (scores[at], at in wide, -at))
+    if scores[best] > 1 or (scores[best] and best in wide):
+        return best
+    first, above = wide[0], wide[0] - 1
+    if len(figures[first]) * 2 < filled[first] or _are_quantiles(rows[first]):
+        return first
+    return (
+        above
+        if first and filled[above] and all(rows[above][at] for at in figures[first] - {0})
+        else -1
+    )
+
+
+def _are_quantiles(row: list[str]) -> bool:
+    """Headers such as 0.05, 0.5 and 0.95, which lie evenly about a half."""
+    chances = [typed.value for typed in map(parse_number, row) if typed]
+    sums = {round(low + high, 6) for low, high in zip(chances, reversed(chances), strict=True)}
+    return len(chances) > 1 and sums in ({1}, {100})
+
+
+def _is_figure(text: str) -> bool:
+    return _numeric(text) and (typed := parse_number(text)) is not None and not typed.unit
 
 
 def _texts(grid: Grid, count: int) -> list[list[str]]:

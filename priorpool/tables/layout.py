@@ -17,7 +17,7 @@ from priorpool.settings import FileSettings
 from priorpool.tables.column import Column, Conventions
 from priorpool.tables.grid import Grid, is_blank
 from priorpool.tables.header import Header
-from priorpool.tables.numbers import is_broken, marks_in, parse_number
+from priorpool.tables.numbers import is_broken, is_missing_number, marks_in, parse_number
 from priorpool.tables.table import Table
 
 TOTAL = re.compile(
@@ -31,16 +31,23 @@ _REMARK = re.compile(r"[#*†‡]|(notes?|sources?|abbreviations)\s*[:.]", re.IG
 
 def table_from_grid(grid: Grid, header: Header, settings: FileSettings, log: Log) -> Table:
     rows = _with_merges_filled(grid, header, log)
-    heading = [label(value) for value in grid.rows[header.last_row]]
+    heading = [label(value) for value in grid.rows[header.last_row]] if header.last_row >= 0 else []
     numbers = [
         number
         for number in range(header.last_row + 1, len(rows))
         if not all(map(_is_filler, rows[number])) and not _repeats(rows[number], heading)
     ]
+    numbers = numbers[_further_headers(grid, numbers, log) :]
     if grid.delimiter:
         numbers = _with_matching_width(grid, header, numbers, log)
     body = [rows[number] for number in numbers]
     row_numbers = np.array(numbers, dtype=np.int64) + 1
+    if hidden := sorted(set(grid.hidden).intersection(numbers)):
+        message = (
+            f"{counted(len(hidden), 'hidden or filtered row')} read like the rest "
+            f"({listing(number + 1 for number in hidden)}). Use exclude to leave them out."
+        )
+        log.warn("hidden-rows", message, str(grid.origin))
     conventions = conventions_of(grid, body, settings)
     cells = list(itertools.zip_longest(*body, fillvalue=""))
     columns = []
@@ -53,8 +60,17 @@ def table_from_grid(grid: Grid, header: Header, settings: FileSettings, log: Log
             columns.append(
                 Column(name, position, series, row_numbers, grid.origin, conventions, above)
             )
-    preamble = tuple(tuple(filter(None, map(label, row))) for row in grid.rows[: header.first_row])
-    return Table(grid.origin, tuple(columns), row_numbers, tuple(filter(None, preamble)))
+    preamble = tuple(
+        tuple(filter(None, map(label, row))) for row in grid.rows[: max(header.first_row, 0)]
+    )
+    preamble = tuple(filter(None, preamble))
+    return Table(grid.origin, tuple(columns), row_numbers, preamble, header.row + 1)
+
+
+def header_width(grid: Grid, header: Header) -> int:
+    if header.last_row < 0:
+        return len(header.names)
+    return max(len(grid.rows[header.first_row]), len(grid.rows[header.last_row]))
 
 
 def column_name(header: Header, position: int) -> tuple[str, str]:
@@ -76,7 +92,34 @@ def _is_filler(value: object) -> bool:
 
 
 def _repeats(row: list[object], heading: list[str]) -> bool:
-    return label(row[0]) == heading[0] and [label(value) for value in row] == heading
+    """Whether the row is the header again, or numbers the columns as (1), (2), (3)."""
+    first = next((value for value in row if not is_blank(value)), "")
+    if not isinstance(first, str) or (first.strip() not in heading and first != "(1)"):
+        return False
+    texts = [label(value) for value in row]
+    filled = list(filter(None, texts))
+    if len(filled) > 2 and filled == [f"({number})" for number in range(1, len(filled) + 1)]:
+        return True
+    same = sum(text == name for text, name in zip(texts, heading, strict=False) if text)
+    return texts == heading or (same > 2 and same * 4 >= len(filled) * 3)
+
+
+def _further_headers(grid: Grid, numbers: list[int], log: Log) -> int:
+    """How many rows under the header hold a survey's question texts and import codes."""
+    top = [[label(value) for value in grid.rows[number]] for number in numbers[:12]]
+    coded = [at for at, row in enumerate(top[:2]) if any('{"ImportId"' in text for text in row)]
+    count = coded[0] + 1 if coded else 0
+    if not count and len(top) > 3:
+        worded = [
+            len(text) > 3 and not parse_number(text) and not is_missing_number(text)
+            for text, *below in zip(*top, strict=False)
+            if any(below) and all(parse_number(value) for value in filter(None, below))
+        ]
+        count = int(len(worded) > 1 and all(worded) and len(set(top[0])) * 2 > len(top[0]))
+    if count:
+        message = f"{counted(count, 'more row')} of headers skipped, as survey exports have."
+        log.info("header-rows-skipped", message, grid.origin.place(numbers[0] + 1))
+    return count
 
 
 def _with_merges_filled(grid: Grid, header: Header, log: Log) -> list[list[object]]:
@@ -98,7 +141,7 @@ def _with_merges_filled(grid: Grid, header: Header, log: Log) -> list[list[objec
 
 def _with_matching_width(grid: Grid, header: Header, numbers: list[int], log: Log) -> list[int]:
     """In a text file, a row wider or narrower than the header has probably slipped."""
-    width = max(len(grid.rows[header.first_row]), len(grid.rows[header.last_row]))
+    width = header_width(grid, header)
     named = max(position + 1 for position, name in enumerate(header.names) if name)
     kept = []
     for number in numbers:

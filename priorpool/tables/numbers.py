@@ -17,6 +17,9 @@ from priorpool.tables.grid import BrokenCell, Percent
 
 MISSING_SPELLINGS = ("", "NA", "N/A", "n.a.", "NaN", "<NA>", "NULL", "None", "missing", ".", "..")
 _MISSING = {text.casefold() for text in MISSING_SPELLINGS} | {"-", "--", "\\n"}
+_UNREPORTED = re.compile(
+    r"n[./ ]?[rd]\.?|not (reported|available|stated|given|applicable)|unreported", re.IGNORECASE
+)
 _STATA_MISSING = re.compile(r"\.[a-z]")
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0_ ]+[!?]|#N/A|#{3,}|Err:\d+")
 # Not NFKC: that would turn the footnote mark in 12.3² into a digit.
@@ -83,6 +86,13 @@ def is_missing(value: object) -> bool:
         text = plain_signs(value)
         return text.casefold() in _MISSING or bool(_STATA_MISSING.fullmatch(text))
     return value is None
+
+
+def is_missing_number(value: object) -> bool:
+    """As a label "NR" may be a non-responder; in place of a number it is "not reported"."""
+    return is_missing(value) or (
+        isinstance(value, str) and bool(_UNREPORTED.fullmatch(value.strip()))
+    )
 
 
 def is_broken(value: object) -> bool:

@@ -40,6 +40,7 @@ def ods_sheets(path: Path, origin: Origin) -> list[Sheet]:
 def _load(table: Element, origin: Origin) -> Grid:
     rows: list[list[object]] = []
     merges: list[Merge] = []
+    hidden: list[int] = []
     top = width = 0
     for row in table.iter(f"{_TABLE}table-row"):
         down, left = _count(row, "number-rows-repeated"), 0
@@ -54,10 +55,12 @@ def _load(table: Element, origin: Origin) -> Grid:
                 if tall * wide > 1:
                     merges.append((top, left, top + tall - 1, left + wide - 1))
             left += across
+        if row.get(f"{_TABLE}visibility", "visible") != "visible":
+            hidden += range(top, min(top + down, len(rows)))
         top += down
     for values in rows:
         values.extend([""] * (width - len(values)) if values else [])
-    return Grid(origin, rows, merges)
+    return Grid(origin, rows, merges, hidden=hidden)
 
 
 def _count(node: Element, attribute: str) -> int:

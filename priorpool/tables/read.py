@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import functools
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,11 @@ import numpy as np
 import pandas as pd
 
 from priorpool import limits
-from priorpool.errors import InputError, problem
+from priorpool.errors import Choice, InputError, problem
 from priorpool.files import Origin, PathLike
 from priorpool.labels import label_key, listing, suggestion
 from priorpool.log import Log, Progress, no_progress
+from priorpool.questions import question
 from priorpool.settings import FileSettings
 from priorpool.tables import datasets
 from priorpool.tables.delimited import grid_from_text
@@ -44,6 +46,8 @@ class Input:
 
     origin: Origin
     frame: pd.DataFrame | None = None
+    # A file that is being added is read again after each answer.
+    sheets: list[Sheet] = field(default_factory=list, compare=False)
 
     @classmethod
     def of(cls, data: Data, role: str, folder: Path | None = None) -> Input:
@@ -75,7 +79,7 @@ def read_tables(
 
     `totals` drops a total in the first or last row; readers that know better turn it off.
     """
-    origin, path = given.origin, given.origin.path
+    origin, path, recognise = given.origin, given.origin.path, functools.cache(recognise)
     if given.frame is not None or path is None:
         yield datasets.table_from_frame(pd.DataFrame(given.frame), origin, settings)
         return
@@ -87,7 +91,8 @@ def read_tables(
         return
     origin = replace(origin, lettered=True)
     if kind in WORKBOOKS:
-        chosen = _choose(open_sheets(path, origin, kind), origin, settings, recognise, log)
+        given.sheets[:] = given.sheets or open_sheets(path, origin, kind)
+        chosen = _choose(given.sheets, origin, settings, recognise, log)
         tables: Iterator[Table] = (table_from_grid(*found, settings, log) for found in chosen)
     elif kind != "text":
         message = "this is a document, not a table. Draft a table from it: priorpool extract."
@@ -115,7 +120,7 @@ def open_sheets(path: Path, origin: Origin, kind: str) -> list[Sheet]:
         else:
             from priorpool.tables.ods import ods_sheets as sheets
         return [
-            replace(sheet, load=reporting_damage(origin.name)(sheet.load))
+            replace(sheet, load=functools.cache(reporting_damage(origin.name)(sheet.load)))
             for sheet in sheets(path, origin)
         ]
 
@@ -144,11 +149,15 @@ def _choose(
     fitting = [pair for pair in fitting if len(pair[0].rows) > pair[1].last_row + 1] or fitting[:1]
     names = [f'"{grid.origin.sheet}"' for grid, _ in fitting]
     if len(fitting) > 1 and not settings.sheet and best:
-        message = (
-            f"several sheets could hold the table: {listing(names)}. "
-            f'Set sheet = {names[0]}, a list of sheets, or "*" for all of them.'
-        )
-        raise problem("ambiguous-sheet", message, origin.name)
+        finding = f"several sheets could hold the table: {listing(names)}."
+        remedy = f'Set sheet = {names[0]}, a list of sheets, or "*" for all of them.'
+        choices = (Choice(g.origin.sheet or "", {"sheet": g.origin.sheet}) for g, _ in fitting)
+        raise question(
+            "error", "ambiguous-sheet", finding, "Which one?", choices, origin.name, remedy
+        ).refusal()
+    if hidden := [f'"{sheet.name}"' for sheet in sheets if sheet not in visible]:
+        message = f"hidden sheets were not read: {listing(hidden)}. Set sheet to read one."
+        log.info("sheet-chosen", message, origin.name)
     others = [f'"{g.origin.sheet}"' for g, h in found if h.score > 1]
     if skipped := [name for name in others if name not in names]:
         message = f"read {listing(names)} and not {listing(skipped)}. Set sheet to choose."

@@ -21,7 +21,7 @@ from priorpool.tables.column import Column, Conventions
 from priorpool.tables.delimited import grid_from_text
 from priorpool.tables.grid import Grid
 from priorpool.tables.header import Header, find_header
-from priorpool.tables.layout import column_name, conventions_of, too_many_fields
+from priorpool.tables.layout import column_name, conventions_of, header_width, too_many_fields
 from priorpool.tables.numbers import MISSING_SPELLINGS
 from priorpool.tables.table import Recogniser, Table
 from priorpool.tables.text import tidy
@@ -42,7 +42,7 @@ def stream_pieces(
     top = _top_of_file(path, origin, encoding, recognise)
     header = find_header(top, recognise, settings.header_row)
     conventions = conventions_of(top, top.rows[header.last_row + 1 :], settings)
-    width = max(len(top.rows[header.first_row]), len(top.rows[header.last_row]))
+    width = header_width(top, header)
     size, next_row = path.stat().st_size, header.last_row + 2
     with path.open("rb") as raw, io.TextIOWrapper(raw, encoding, newline="") as stream:
         skipped = csv.reader(iter(stream.readline, ""), delimiter=top.delimiter or ",")
@@ -58,7 +58,10 @@ def stream_pieces(
                 for name, above in [column_name(header, position)]
                 if name
             )
-            table, spilled = Table(origin, columns, rows), frame[width].notna().to_numpy()
+            table, spilled = (
+                Table(origin, columns, rows, (), header.row + 1),
+                frame[width].notna().to_numpy(),
+            )
             message = too_many_fields("more", width, top.delimiter)
             for index in np.flatnonzero(spilled)[:25]:
                 log.error("ragged-row", message, table.place(int(index)))

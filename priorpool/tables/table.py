@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
-import numpy as np
-
 from priorpool.arrays import Array
-from priorpool.errors import problem
+from priorpool.errors import InputError, problem
 from priorpool.files import Origin, column_index, column_letter
 from priorpool.labels import header_key, label_key, listing, suggestion
 from priorpool.tables.column import Column
@@ -44,6 +43,7 @@ class Table:
     columns: tuple[Column, ...]
     rows: Array
     preamble: tuple[tuple[str, ...], ...] = ()
+    header_row: int | None = None
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -57,6 +57,7 @@ class Table:
         tests: tuple[Callable[[Column], bool], ...] = (
             lambda column: column.header == name,
             lambda column: label_key(column.header) == label_key(name),
+            lambda column: column.full_header == name,
             lambda column: key in (header_key(column.header), header_key(column.full_header)),
             lambda column: key in header_keys(column.header) or key == header_key(column.above),
         )
@@ -75,6 +76,23 @@ class Table:
         position = column_index(lettered[1]) if lettered else None
         return next((column for column in self.columns if column.position == position), None)
 
+    def name_of(self, column: Column) -> str:
+        """What to call a column in the settings, so that `find` gives it back."""
+        for name in (column.full_header, column.header):
+            with contextlib.suppress(InputError):
+                if (found := self.find(name)) and found.position == column.position:
+                    return name
+        return f"column {column_letter(column.position)}"
+
+    def with_columns(self, *changed: Column) -> Table:
+        """With these in place of the columns at their positions, or added."""
+        columns = {column.position: column for column in (*self.columns, *changed)}
+        return replace(self, columns=tuple(columns.values()))
+
+    @property
+    def next_position(self) -> int:
+        return max((column.position for column in self.columns), default=-1) + 1
+
     def require(self, name: str, purpose: str) -> Column:
         column = self.find(name)
         if column is None:
@@ -91,44 +109,3 @@ class Table:
             return self
         rows = self.rows[keep]
         return replace(self, columns=tuple(c.take(keep, rows) for c in self.columns), rows=rows)
-
-
-class RowFilter:
-    """The `where` setting. It remembers what it met, as a file may arrive in pieces."""
-
-    def __init__(self, where: Mapping[str, Sequence[str]]) -> None:
-        self._where = where
-        self._seen: dict[str, dict[str, str]] = {name: {} for name in where}
-        self._kept = 0
-        self._origin = ""
-
-    def keep(self, table: Table, filled_down: Column | None = None) -> Array:
-        self._origin = str(table.origin)
-        keep = np.ones(len(table), dtype=bool)
-        for name, wanted in self._where.items():
-            column = table.require(name, "named in where")
-            labels = column.labels()
-            if column is filled_down:
-                labels = labels.filled_down()
-            chosen = labels.among(wanted)
-            self._seen[name].update(zip(labels.keys, labels.names, strict=True))
-            if column.value_labels:
-                codes = replace(column, value_labels={}).labels()
-                chosen |= codes.among(v for v in wanted if label_key(v) not in labels.keys)
-                self._seen[name].update(zip(codes.keys, codes.names, strict=True))
-            keep &= chosen
-        self._kept += int(keep.sum())
-        return keep
-
-    def finish(self) -> None:
-        """A value that matched nothing is most likely misspelt."""
-        for name, wanted in self._where.items():
-            seen = list(self._seen[name].values())
-            for value in wanted:
-                if value and label_key(value) not in self._seen[name]:
-                    hint = suggestion(value, seen) or f" It holds: {listing(seen)}."
-                    message = f'no row has {name} = "{value}", which where asks for.{hint}'
-                    raise problem("where-matches-nothing", message, self._origin)
-        if self._where and not self._kept:
-            message = "no row meets all the conditions in where. Drop or change one."
-            raise problem("where-matches-nothing", message, self._origin)

@@ -49,4 +49,5 @@ def _load(book: Any, sheet: Any, origin: Origin) -> Grid:
 
     rows = [[value(cell) for cell in row] for row in sheet.get_rows()]
     merges = [(top, left, bottom - 1, right - 1) for top, bottom, left, right in sheet.merged_cells]
-    return Grid(replace(origin, sheet=sheet.name), rows, merges)
+    hidden = [number for number, row in sheet.rowinfo_map.items() if row.hidden]
+    return Grid(replace(origin, sheet=sheet.name), rows, merges, hidden=hidden)

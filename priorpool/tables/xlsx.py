@@ -19,6 +19,8 @@ from priorpool.tables.grid import UNCALCULATED, BrokenCell, Grid, Percent, Sheet
 
 _FILLED_CELL = re.compile(rb"<(?:\w+:)?c(\s[^>]*[^/>]|)>(.*?)</(?:\w+:)?c>", re.DOTALL)
 _ADDRESS = re.compile(rb"""\br=["']([A-Z]+)(\d+)""")
+_HIDDEN_ROW = re.compile(rb"""<(?:\w+:)?row\s[^>]*\bhidden=["'](?:1|true)[^>]*>""")
+_ROW_NUMBER = re.compile(rb"""\br=["'](\d+)""")
 _STYLE = re.compile(rb"""\bs=["'](\d+)""")
 _TYPE = re.compile(rb"""\bt=["'](\w+)""")
 _VALUE = re.compile(rb"<(?:\w+:)?v(?:\s[^>]*)?>([^<]+)<")
@@ -93,7 +95,8 @@ def _load(path: Path, origin: Origin, part: str, percent_styles: set[bytes], sta
         if isinstance(value, int | float):
             rows[row][column] = Percent(value)
     merges = [(*start, *end) for start, end in sheet.merged_cell_ranges or []]
-    return Grid(origin, rows, merges)
+    numbers = (_ROW_NUMBER.search(tag) for tag in _HIDDEN_ROW.findall(xml))
+    return Grid(origin, rows, merges, hidden=[int(found[1]) - 1 for found in numbers if found])
 
 
 def _flaw(attributes: bytes, content: bytes, stale: bool) -> BrokenCell | None:

@@ -125,7 +125,7 @@ def test_a_new_project_from_start_to_report(cli, tmp_path):
 
 def test_check_lists_every_problem_in_one_run(cli, tmp_path):
     write(tmp_path / "new.csv", "arm,y\ncontrol,1\ncontrol,2\ndrug,oops\ndrug,3")
-    write(tmp_path / "a.csv", "study,arm,mean,sd,n\nA,Placebo,1,1,9\nB,drug,1,n.r.,9")
+    write(tmp_path / "a.csv", "study,arm,mean,sd,n\nA,Placebo,1,1,9\nB,drug,1,wide,9")
     write(tmp_path / "e.csv", "expert,arm,low,high,confidence\nE,drug,1,1,80")
     sections = (
         '[[studies]]\nfile = "a.csv"\n[[studies]]\nfile = "gone.csv"\n[[experts]]\nfile = "e.csv"'

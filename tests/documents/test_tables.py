@@ -188,7 +188,9 @@ def test_a_coefficient_on_another_scale_is_not_taken_for_a_difference(notes, exp
     path = document(
         tmp_path, "|(1)\nTreated|0.30\n|(0.12)", f"{notes} Standard errors in parentheses."
     )
-    assert expected in refusal(pp.read_studies, pp.extract(path).save(tmp_path / "draft.csv"))
+    draft = pp.extract(path).save(tmp_path / "draft.csv")
+    data = summary(("control", 50, 10, 3), ("Treated", 50, 11, 3))
+    assert expected in refusal(lambda: pp.pool(data, pp.read_studies(draft), borrow="effects"))
 
 
 @pytest.mark.parametrize("render", ["as_text", "as_html", "as_latex", "as_csv"])

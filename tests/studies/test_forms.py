@@ -138,11 +138,6 @@ def test_forms_of_a_level(row, settings, expected):
         ({"mean": 5, "effect": 2, "se": 1}, "could belong to either"),
         ({"yi": -0.5, "vi": 0.04}, 'measure = "MD"'),
         (
-            {"OR": 0.5, "lower": 0.3, "upper": 0.8},
-            "odds ratio; to become a difference it needs the control arm's rate",
-        ),
-        ({"SMD": 0.5, "se": 0.1}, "needs the SD"),
-        (
             {"effect": 0.5, "se": 0.1, "measure": "HR"},
             "could be that of the ratio or of its logarithm",
         ),
@@ -155,6 +150,23 @@ def test_bad_rows_name_their_cell(row, expected, tmp_path):
         tmp_path / "t.csv", pd.DataFrame([{"study": "A", "arm": "drug", **row}]).to_csv(index=False)
     )
     assert expected in refusal(pp.read_studies, path)
+
+
+@pytest.mark.parametrize(
+    ("row", "expected"),
+    [
+        ({"OR": 0.5, "lower": 0.3, "upper": 0.8}, "it needs the control arm's rate"),
+        ({"SMD": 0.5, "se": 0.1}, "needs the SD"),
+        ({"Effect (OR)": 0.75, "lower": 0.55, "upper": 1.02}, "odds ratio"),
+        ({"Effect (SD units)": 0.25, "SE": 0.08}, "standardised"),
+        ({"effect (SD)": 0.25, "se": 0.08}, "standardised"),
+    ],
+)
+def test_another_scale_is_never_taken_for_a_difference(row, expected):
+    data = summary(("control", 50, 10, 3), ("drug", 50, 11, 3))
+    assert expected in refusal(pp.pool, data, read(**row), borrow="effects")
+    by_cells = pp.pool(data, read(**row))
+    assert expected in note(by_cells, "rows-skipped") and by_cells.sources.table.empty
 
 
 def test_ratios_and_standardised_effects_are_converted():
@@ -201,7 +213,7 @@ def test_a_duplicate_names_both_rows_and_what_tells_them_apart():
     waves = studies(
         ("A", "x", 1, 1, 9, "mid"), ("A", "x", 2, 1, 9, "end"), columns="study arm mean sd n wave"
     )
-    assert 'where = { "wave" = "..." }' in refusal(pp.pool, summary(("x", 20, 1, 1)), waves)
+    assert 'where = { wave = "mid" }' in refusal(pp.pool, summary(("x", 20, 1, 1)), waves)
 
 
 def test_an_sd_many_times_off_draws_a_warning():

@@ -27,9 +27,6 @@ def read(tmp_path):
         ("N,N analysed,mean,sd", "60,50,12,5", "could each be the n"),
         ("n,Geometric mean,95% CI", "50,120,80 to 180", "outcome's scale"),
         ("n,Log mean,sd", "50,2.1,0.4", "outcome's scale"),
-        ("Effect (OR),lower,upper", "0.75,0.55,1.02", "odds ratio"),
-        ("Effect (SD units),SE", "0.25,0.08", "standardised"),
-        ("effect (SD),se", "0.25,0.08", "standardised"),
         ("Coefficient (log),SE", "0.12,0.04", "Say which"),
         ("Effect (%),SE", "12,4", "Say which"),
         ("Difference (control - treatment),SE", "2,1", "turn its sign"),
@@ -70,15 +67,13 @@ def test_a_p_that_contradicts_the_se_is_flagged(read):
     assert "p-disagrees" not in codes(read("study,arm,effect,se,p\nA,drug,2,0.8,0.012\n"))
 
 
-def test_an_unrecognised_size_column_is_named_beside_the_error(read):
-    with pytest.raises(pp.InputError) as caught:
-        read("study,arm,# HHs,mean,sd\nA,drug,50,12,5\n")
-    assert 'columns = { n = "# HHs" }' in caught.value.warnings[0].message
+def test_an_unrecognised_size_column_is_named_in_the_error(read):
+    assert 'columns = { n = "# HHs" }' in refusal(read, "study,arm,# HHs,mean,sd\nA,drug,50,12,5\n")
 
 
 def test_no_label_is_suggested_where_it_would_be_a_guess(read):
     both = read("study,arm,n,mean,sd\nA,0,50,250,70\nA,1,50,255,70\n")
-    assert refusal(pp.pool, MEANS, both).count('= "..." }') == 2
+    assert 'arms = { 0 = "...", 1 = "..." }' in refusal(pp.pool, MEANS, both)
     one = read("study,arm,n,mean,sd\nA,control,50,250,70\nA,1,50,255,70\n")
     assert '1 = "drug"' in refusal(pp.pool, MEANS, one)
 

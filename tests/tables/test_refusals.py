@@ -80,8 +80,8 @@ def test_a_bare_number_among_percentages_stops(tmp_path):
     ("value", "expected"),
     [
         (
-            "n.r.",
-            'the SD is "n.r.". Give an SD, an SE or an interval, or leave the cell empty to use '
+            "wide",
+            'the SD is "wide". Give an SD, an SE or an interval, or leave the cell empty to use '
             "n alone.",
         ),
         ("#REF!", "the cell shows the error #REF!"),

@@ -20,9 +20,9 @@ from priorpool.importers.documents.formats import printed_tables
 from priorpool.importers.documents.interpret import KINDS, findings, kind_of
 from priorpool.importers.documents.regressions import CONSTANT
 from priorpool.importers.documents.shape import Shaped, shape
-from priorpool.importers.studies.compound import split_pair
 from priorpool.labels import header_key, label_key, listing, suggestion
 from priorpool.log import Log
+from priorpool.tables.compound import split_pair
 from priorpool.tables.numbers import marks_in, parse_number
 
 FIGURES = (

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 
-from priorpool.importers.studies.compound import NUMBER, split_cell, split_pair
+from priorpool.tables.compound import NUMBER, split_cell, split_pair
 
 _FOOTNOTE = re.compile(r"\^[\w,+]+")
 _ESTIMATE = re.compile(rf"({NUMBER}) ?%? ?([*†‡+]*)((?: ?[(\[][^()\[\]]*[)\]]\**)*)")

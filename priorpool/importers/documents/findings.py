@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from priorpool.importers.documents import legends
 from priorpool.importers.documents.entries import Entry, parse_entry
 from priorpool.importers.documents.shape import Shaped
-from priorpool.importers.studies.compound import PAIR_FIELDS, split_pair
+from priorpool.tables.compound import PAIR_FIELDS, split_pair
 
 _CLOSING = {"(": ")", "[": "]", "±": ""}
 UNCLEAR = "?"

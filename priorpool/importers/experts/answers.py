@@ -11,10 +11,11 @@ import numpy as np
 
 from priorpool.arrays import Array
 from priorpool.categories import Categories
-from priorpool.errors import problem
+from priorpool.errors import InputError, Note, problem
 from priorpool.importers.experts import judgements, vocabulary
 from priorpool.importers.experts.judgements import Judgement
-from priorpool.importers.studies.qualified import holds_figures
+from priorpool.importers.faults import HeldLog
+from priorpool.importers.pivot import Pivot
 from priorpool.labels import header_key, listing, suggestion
 from priorpool.log import Log
 from priorpool.settings import ExpertSettings
@@ -31,22 +32,49 @@ _NAMES = {
 
 
 def expert_recogniser(settings: ExpertSettings) -> Recogniser:
-    named = recognise_names(
-        dict.fromkeys([*settings.columns.values(), *settings.by, *settings.where], "other")
-    )
+    mapped = [header for header in settings.columns.values() if isinstance(header, str)]
+    named = recognise_names(dict.fromkeys([*mapped, *settings.by, *settings.where], "other"))
 
     def recognise(header: str) -> Role | None:
-        if name := vocabulary.field_of(header):
-            return "label" if name in vocabulary.LABEL_FIELDS else "number"
+        if vocabulary.field_of(header) in vocabulary.LABEL_FIELDS:
+            return "label"
         numeric = not header[:1].isdigit() or header.endswith("%") or " " in header
-        quantile = numeric and (vocabulary.probability_of(header) or vocabulary.bin_of(header))
-        return named(header) or ("number" if quantile else None)
+        role, about = vocabulary.role_in(header)
+        known = vocabulary.field_of(header) or (numeric and role and len(about) < 3)
+        return named(header) or ("number" if known else None)
 
     return recognise
 
 
+def stated_columns(
+    table: Table, settings: ExpertSettings
+) -> tuple[dict[str, Column], list[Column]]:
+    """Following `columns`: each role's column, and those said to be unused."""
+    found: dict[str, Column] = {}
+    seen: list[Column] = []
+    groups = {header_key(name) for name in settings.by}
+    for name, value in settings.columns.items():
+        headers = [value] if isinstance(value, str) else value
+        columns = [table.require(h, f"named in columns as {name}") for h in filter(None, headers)]
+        known = (
+            name in vocabulary.FIELDS or vocabulary.answer_key(name) or header_key(name) in groups
+        )
+        hint = suggestion(name, vocabulary.FIELDS)
+        # From Python the groups are named only later, so a column of labels may be one.
+        if not known and (hint or groups or not all(c.contents.text for c in columns)):
+            message = f'"{name}" in columns is not a field, a quantile, a bin or a group.{hint}'
+            raise problem("unknown-setting", message, str(table.origin))
+        if name == "unused":
+            seen += columns
+        elif columns:
+            found[name] = columns[0]
+    return found, seen
+
+
 @dataclass(frozen=True)
 class Answers:
+    """`settings` state every column's role."""
+
     table: Table
     settings: ExpertSettings
     fallback_name: str
@@ -54,33 +82,7 @@ class Answers:
 
     @cached_property
     def fields(self) -> dict[str, Column]:
-        found: dict[str, Column] = {}
-        groups = {header_key(name) for name in self.settings.by}
-        for name, header in self.settings.columns.items():
-            hint = suggestion(name, vocabulary.FIELDS)
-            if (
-                name not in vocabulary.FIELDS
-                and header_key(name) not in groups
-                and (hint or groups)
-            ):
-                message = f'"{name}" in columns is not a field or a group.{hint}'
-                raise problem("unknown-setting", message, str(self.table.origin))
-            found[name] = self.table.require(header, f"named in columns as {name}")
-        chosen = set(found)
-        for column in self.table.columns:
-            field = vocabulary.field_of(column.header)
-            taken = header_key(column.header) in groups or any(c is column for c in found.values())
-            if field and not taken and field not in chosen:
-                if field in found and field not in vocabulary.LABEL_FIELDS:
-                    message = (
-                        f'"{found[field].header}" and "{column.header}" could each be {field}. '
-                        f'Choose one, as in columns = {{ {field} = "{column.header}" }}.'
-                    )
-                    raise problem("ambiguous-column", message, str(self.table.origin))
-                found.setdefault(field, column)
-        if "expert" not in found and self.table.columns[0].header in ("column A", ""):
-            found["expert"] = self.table.columns[0]
-        return found
+        return stated_columns(self.table, self.settings)[0]
 
     def labels(self, field: str, fallback: str = "") -> Categories:
         if field not in self.fields:
@@ -101,32 +103,49 @@ class Answers:
         return self.labels("expert", self.name).filled_down()
 
     def quantile_columns(self) -> dict[float, Column]:
-        spare = (
-            c for c in self.table.columns if all(c is not used for used in self.fields.values())
-        )
-        return {p: column for column in spare if (p := vocabulary.probability_of(column.header))}
+        keys = {vocabulary.answer_key(name): column for name, column in self.fields.items()}
+        return {key: column for key, column in keys.items() if isinstance(key, float)}
 
-    def judgements(self) -> Iterator[Judgement]:
+    def pivoted(self) -> Answers:
+        """With one row per answer, where the table has one per quantile."""
+        if not {"statistic", "value"} <= self.fields.keys():
+            return self
+        written, values = self.fields["statistic"].labels(self.log), self.fields["value"]
+        roles = Categories.merge(written.codes, list(map(vocabulary.named_answer, written.names)))
+        used = {column.position for column in self.fields.values()}
+        spare = [column for column in self.table.columns if column.position not in used]
+        pivot = Pivot.of(roles, [self.experts, self.labels("arm")], spare)
+        table = self.table.take(pivot.first)
+        added = [
+            replace(pivot.column(values, role), header=role, above="", position=position)
+            for position, role in enumerate(roles.names, table.next_position)
+        ]
+        kept = {n: h for n, h in self.settings.columns.items() if n not in ("statistic", "value")}
+        settings = self.settings.altered(columns=kept | {role: role for role in roles.names})
+        return replace(self, table=table.with_columns(*added), settings=settings)
+
+    def judgements(self, refused: list[tuple[str, Note]]) -> Iterator[Judgement]:
+        """Answers that cannot be used join `refused`, each with its expert."""
         table, fields, log = self.table, self.fields, self.log
-        quantiles = self.quantile_columns()
-        bins = {edges: c for c in table.columns if (edges := vocabulary.bin_of(c.header))}
-        plain = {name: fields[name] for name in _NAMES if name in fields}
-        columns: dict[object, Column] = {**plain, **quantiles, **bins}  # type: ignore[dict-item]
-        if not columns:
-            headers = listing((column.header for column in table.columns), 20)
-            message = (
-                f"no column holds an opinion. The columns are: {headers}. Head them low, best, "
-                'high and confidence, or name them, as in columns = { best = "..." }.'
-            )
-            raise problem("missing-column", message, str(table.origin))
-        read = {
-            key: c.amounts(log, _NAMES.get(str(key), f'"{c.header}"')) for key, c in columns.items()
+        keys = {vocabulary.answer_key(name): column for name, column in fields.items()}
+        columns: dict[object, Column] = {
+            k: c for k, c in keys.items() if k not in (None, "confidence")
         }
-        confidence, bad = self._confidence()
+        plain = {name: fields[name] for name in _NAMES if name in fields}
+        held = HeldLog()
+        read = {k: c.amounts(held, _NAMES.get(str(k), f'"{c.header}"')) for k, c in columns.items()}
+        confidence, bad = self._confidence(held)
+        log.absorb(held)
+        refused += [
+            (self.experts[row], Note("error", code, *describe(row)))
+            for code, rows, describe in held.held
+            for row in np.flatnonzero(rows).tolist()
+        ]
         bad = np.logical_or.reduce([bad, *(numbers.bad for numbers in read.values())])
-        used = {column.position for column in (*columns.values(), *fields.values())}
+        used = {column.position for column in fields.values()}
         spare = {c.header: c.labels() for c in table.columns if c.position not in used}
-        spare |= {name: c.labels() for name, c in fields.items() if name not in vocabulary.FIELDS}
+        groups = (n for n in fields if n not in vocabulary.FIELDS and not vocabulary.answer_key(n))
+        spare |= {name: fields[name].labels() for name in groups}
         if list(columns) == ["best"]:
             self._note_crowd([c for c in table.columns if c.position not in used])
         arms, versus = self.labels("arm", self.settings.arm or ""), self.labels("versus")
@@ -147,13 +166,15 @@ class Answers:
                 in_percent=percent_header,
                 labels=labels | ({"versus": versus[index]} if versus[index] else {}),
             )
-            with log.collecting():
+            try:
                 yield judgement_of(blank, row, given, float(confidence[index]), log)
+            except InputError as error:
+                refused.append((blank.expert, error.problems[0]))
 
     def _note_crowd(self, spare: list[Column]) -> None:
         groups = {header_key(name) for name in self.settings.by}
         unused = [
-            c.header for c in spare if holds_figures(c) and header_key(c.header) not in groups
+            c.header for c in spare if c.contents.figures and header_key(c.header) not in groups
         ]
         message = (
             "no ranges were found, so the forecasts form one source, as uncertain as they are "
@@ -162,13 +183,11 @@ class Answers:
         message += f" Not used: {listing(unused)}; name any range in columns." if unused else ""
         self.log.add("warning" if unused else "info", "crowd", message, str(self.table.origin))
 
-    def _confidence(self) -> tuple[Array, Array]:
-        ends = (self.fields[end].header if end in self.fields else "" for end in ("low", "high"))
-        usual = self.settings.confidence or vocabulary.confidence_in(*ends) or math.nan
-        default = judgements.as_fraction(usual, False)
+    def _confidence(self, log: Log) -> tuple[Array, Array]:
+        default = judgements.as_fraction(self.settings.confidence or math.nan, False)
         if "confidence" not in self.fields:
             return np.full(len(self.table), default), np.zeros(len(self.table), dtype=bool)
-        read = self.fields["confidence"].numbers(self.log, "how sure", "Give a figure such as 80%.")
+        read = self.fields["confidence"].numbers(log, "how sure", "Give a figure such as 80%.")
         stated = np.array(list(map(judgements.as_fraction, read.values, read.percent)), dtype=float)
         # 80 in a cell formatted as a percentage shows as 8000%.
         stated = np.where(read.percent & (stated >= 5), stated / 100, stated)

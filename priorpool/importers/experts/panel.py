@@ -9,10 +9,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from priorpool.arrays import floats
+from priorpool.errors import InputError, Note
 from priorpool.files import Origin
 from priorpool.importers.experts.fitting import Belief, fit_belief
 from priorpool.importers.experts.judgements import Judgement, as_rate, possible_range
-from priorpool.importers.relabel import relabel_arms, relabel_group
+from priorpool.importers.faults import Faults
+from priorpool.importers.relabel import mapped_roles, relabel_arms, relabel_group
 from priorpool.labels import counted, header_key, label_key
 from priorpool.log import Log
 from priorpool.settings import ExpertSettings
@@ -33,9 +35,9 @@ class Panel:
         settings = self.settings
         rows: list[Claim] = []
         stated: list[Stated] = []
-        forecasts = []
+        forecasts, refused = [], []
         for judgement in self.judgements:
-            with log.collecting():
+            try:
                 judgement = checked(judgement, context, log)
                 row = self._row(judgement, context)
                 if judgement.form == "forecast":
@@ -65,13 +67,17 @@ class Panel:
                             row, mean=belief.mean, se=belief.se * settings.widen, derivation=how
                         )
                     )
+            except InputError as error:
+                refused.append((judgement.expert, error.problems[0]))
+        settle_refusals(refused, settings, log)
         rows.extend(self._crowd(forecasts, log))
         claims = gather("expert", self.origin, rows, settings.discount)
-        arm, kept = relabel_arms(claims.arm, settings, str(self.origin), log)
+        arm, kept = relabel_arms(claims.arm, settings, str(self.origin), log, self._versus)
         pooled = settings.panel == "pool" and not forecasts
         claims = replace(
             claims,
             arm=arm,
+            role=mapped_roles(claims.arm, claims.role, settings),
             groups={
                 name: relabel_group(labels, name, settings)
                 for name, labels in claims.groups.items()
@@ -83,6 +89,10 @@ class Panel:
             stated=tuple(stated),
         )
         return [claims.take(kept)]
+
+    @property
+    def _versus(self) -> list[str]:
+        return [j.labels["versus"] for j in self.judgements if "versus" in j.labels]
 
     @property
     def _widened(self) -> str:
@@ -142,6 +152,11 @@ class Panel:
                 prior_weight=1.0,
                 derivation=f"mean and SD of {counted(len(rows), 'forecast')}{self._widened}",
             )
+
+
+def settle_refusals(refused: list[tuple[str, Note]], settings: ExpertSettings, log: Log) -> None:
+    faults = Faults.of([note for _, note in refused])
+    faults.settle(settings.unusable, lambda row: refused[row][0], log)
 
 
 def checked(judgement: Judgement, context: Context, log: Log) -> Judgement:

@@ -7,56 +7,60 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from priorpool.errors import problem
+import numpy as np
+
+from priorpool.errors import Choice, Note, problem
 from priorpool.files import Origin
-from priorpool.importers.experts import vocabulary
+from priorpool.importers.experts import shelf, vocabulary
 from priorpool.importers.experts.answers import Answers, expert_recogniser
 from priorpool.importers.experts.calibration import Calibration, calibrated_weights
 from priorpool.importers.experts.judgements import Judgement
-from priorpool.importers.experts.panel import Panel
-from priorpool.importers.experts.shelf import is_shelf, shelf_judgements
-from priorpool.labels import label_key
+from priorpool.importers.experts.panel import Panel, settle_refusals
+from priorpool.importers.experts.propose import check_rows, propose
+from priorpool.importers.reading import Aim, Reading, leave_out
+from priorpool.labels import label_key, listing
 from priorpool.log import Log
+from priorpool.questions import question
 from priorpool.settings import ExpertSettings
 from priorpool.sources import Sources
 from priorpool.tables.read import Input, read_tables
-from priorpool.tables.table import RowFilter, Table
+from priorpool.tables.selection import RowFilter
+from priorpool.tables.table import Table
 
 TABLE_ENDINGS = (".xlsx", ".xlsm", ".xls", ".ods", ".csv", ".tsv")
 
 
 def load_experts(
-    given: Input, settings: ExpertSettings, log: Log, folder: Path | None = None
+    given: Input,
+    settings: ExpertSettings,
+    log: Log,
+    folder: Path | None = None,
+    aim: Aim | None = None,
+    readings: list[Reading[ExpertSettings]] | None = None,
 ) -> Sources:
+    """Each sheet's reading is added to `readings`."""
     judgements: list[Judgement] = []
+    refused: list[tuple[str, Note]] = []
     calibration, origins = Calibration(), []
     key = Input.of(settings.calibration, "calibration", folder) if settings.calibration else None
-    selection = RowFilter(settings.where)
+    selection, errors = RowFilter(settings), len(log.errors)
     for file in _files(given):
         if key and key.origin.path == file.origin.path:
             continue
         with log.collecting():
-            for answers in expert_sheets(file, settings, log):
+            for reading, answers in expert_sheets(file, settings, log, aim):
                 origins.append(answers.table.origin)
-                if (
-                    "question" in answers.fields
-                    and "arm" not in answers.fields
-                    and not settings.arm
-                ):
+                if "question" in answers.fields and not ("arm" in answers.fields or settings.arm):
                     calibration.add(answers)
-                elif is_shelf(answers.table):
-                    judgements.extend(shelf_judgements(answers.table, settings, log))
-                else:
-                    table = answers.table.take(selection.keep(answers.table))
-                    errors, found = (
-                        len(log.errors),
-                        list(replace(answers, table=table).judgements()),
-                    )
-                    if not found and len(log.errors) == errors:
-                        log.warn("no-answers", "no question has been answered.", str(table.origin))
-                    judgements.extend(found)
-    if origins:
+                    continue
+                if readings is not None:
+                    readings.append(reading)
+                if reading.settled:
+                    judgements += _judgements(reading, answers, selection, aim, refused, log)
+    if origins and len(log.errors) == errors:
         selection.finish()
+    settle_refusals(refused, settings, log)
+
     weights = {}
     if key is not None:
         for answers in calibration_tables(key, settings, log):
@@ -75,9 +79,39 @@ def load_experts(
     )
 
 
+def _judgements(
+    reading: Reading[ExpertSettings],
+    answers: Answers,
+    selection: RowFilter,
+    aim: Aim | None,
+    refused: list[tuple[str, Note]],
+    log: Log,
+) -> list[Judgement]:
+    table, where = selection.fill(reading.table), str(reading.table.origin)
+    if shelf.uses_of(table):
+        check_rows(reading, answers.experts, aim, log)
+        return list(shelf.shelf_judgements(table, answers.name, reading.settings, log))
+    if "expert" in answers.fields:
+        table = table.with_columns(answers.fields["expert"].holding(answers.experts.texts()))
+    keep = np.ones(len(table), dtype=bool)
+    for dropped, reason in selection.reasons(table, {"expert": [answers.experts]}):
+        leave_out(table, dropped, answers.experts, reason, log)
+        keep &= ~dropped
+    answers = replace(answers, table=table.take(keep))
+    check_rows(replace(reading, table=answers.table), answers.experts, aim, log)
+    if reading.unused and not vocabulary.is_form(table):
+        names = listing((column.full_header for column in reading.unused), 60)
+        log.info("columns-unused", f"these columns were not used: {names}.", where)
+    before = len(refused) + len(log.errors)
+    found = list(answers.pivoted().judgements(refused))
+    if not found and len(refused) + len(log.errors) == before:
+        log.warn("no-answers", "no question has been answered.", where)
+    return found
+
+
 def calibration_tables(given: Input, settings: ExpertSettings, log: Log) -> list[Answers]:
     plain = ExpertSettings(encoding=settings.encoding, decimal=settings.decimal)
-    found = list(expert_sheets(given, plain, log))
+    found = [answers for _, answers in expert_sheets(given, plain, log)]
     for answers in found:
         for name in ("question", "answer"):
             if name not in answers.fields:
@@ -105,9 +139,13 @@ def _files(given: Input) -> list[Input]:
     return files
 
 
-def expert_sheets(given: Input, settings: ExpertSettings, log: Log) -> Iterator[Answers]:
+def expert_sheets(
+    given: Input, settings: ExpertSettings, log: Log, aim: Aim | None = None
+) -> Iterator[tuple[Reading[ExpertSettings], Answers]]:
     every = settings if settings.sheet else settings.altered(sheet=("*",))
     tables = list(read_tables(given, every, expert_recogniser(settings), log))
+    if aim is not None and len(tables) > 1 and not settings.sheet:
+        _ask_for_a_sheet(tables, given, log)
     stem = Path(given.origin.name).stem if given.origin.path else "expert"
     asked = [table for table in tables if table.find("question") is None]
     sole = Answers(asked[0], settings, settings.name or stem, log) if len(asked) == 1 else None
@@ -115,7 +153,19 @@ def expert_sheets(given: Input, settings: ExpertSettings, log: Log) -> Iterator[
         _check_version(table)
         # A lone expert types their name once, on the answer sheet.
         name = sole.name if sole else table.origin.sheet if asked else None
-        yield Answers(table, settings, name or stem, log)
+        reading = propose(table, settings, aim, log)
+        yield reading, Answers(table, reading.settings, name or stem, log)
+
+
+def _ask_for_a_sheet(tables: list[Table], given: Input, log: Log) -> None:
+    """Sheets of one layout are a panel, one expert each. Others need choosing among."""
+    layouts = {tuple(column.header for column in table.columns) for table in tables}
+    if len(layouts) > 1 and not any(map(vocabulary.is_form, tables)):
+        choices = [Choice(t.origin.sheet or "", {"sheet": t.origin.sheet}) for t in tables]
+        finding = "its sheets differ in layout."
+        log.ask(
+            question("error", "ambiguous-sheet", finding, "Which one?", choices, given.origin.name)
+        )
 
 
 def _check_version(table: Table) -> None:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import re
 
-from priorpool.importers.studies.compound import NUMBER
+from priorpool.importers.studies.headers import words_in
+from priorpool.tables.compound import NUMBER
 from priorpool.tables.numbers import parse_number, plain_signs
-from priorpool.tables.table import header_keys
+from priorpool.tables.table import Table, header_keys
 
 FORM_FORMAT = 1
 FORM_MARK = "priorpool expert form"
@@ -33,11 +34,25 @@ _WORDS = {
     "nu": "nu,ν",
 }
 _FIELD_OF = {word: name for name, words in _WORDS.items() for word in words.split(",")}
-FIELDS = list(_WORDS)
+FIELDS = [*_WORDS, "statistic", "value", "unused"]
+ANSWERS = ("low", "best", "high", "confidence", "sd", "nu")
+# Words that give a column's role away wherever they stand in its header.
+_CUES = {
+    "confidence": r"confiden(ce|t)|sure|certain(ty)?|conf",
+    "low": r"low(est|er)?|min(imum)?|l[bc]l?|lwr|smallest",
+    "high": r"high(est|er)?|upper|max(imum)?|u[bc]l?|upr|largest",
+    "best": r"best|likely|guess|median|mode|middle|mid|central|forecast|prediction",
+}
+_WORDY = re.compile(
+    r"plausible|realistic|bound|limit|value|estimate|most|your?|how|are|is|what|the|level|of|ci|"
+    r"interval|possible|rating|percentile|quantile|%"
+)
 LABEL_FIELDS = ("expert", "arm", "versus", "question", "scale")
 _NAMED_QUANTILES = {"lowerquartile": 0.25, "q1": 0.25, "upperquartile": 0.75, "q3": 0.75}
 _PERCENTILE = re.compile(
-    r"[qp][ _]?(\d+(?:[._]\d+)?)|(\d+(?:[.,]\d+)?) ?(?:%|th)(?: \w+)?|(0[.,]\d+)", re.IGNORECASE
+    r"(?:q|p|x|pct|perc|percentile|quant|quantile)[ _.]?(\d+(?:[._]\d+)?)(?:th|st|rd|%|\.)?"
+    r"|(\d+(?:[.,]\d+)?) ?(?:%|th)[ _-]?(?:[^\W\d]+)?|(0[.,]\d+)",
+    re.IGNORECASE,
 )
 _BIN = re.compile(rf"[(\[]?\s*({NUMBER})\s*(?:to|-|;|, )\s*({NUMBER})\s*[)\]]?")
 
@@ -45,6 +60,53 @@ _BIN = re.compile(rf"[(\[]?\s*({NUMBER})\s*(?:to|-|;|, )\s*({NUMBER})\s*[)\]]?")
 def field_of(header: str) -> str | None:
     keys = header_keys(header) | header_keys(re.sub(r"(?<=\w) \d\d?(\.\d)? ?%", "", header))
     return next((_FIELD_OF[key] for key in sorted(keys) if key in _FIELD_OF), None)
+
+
+def role_in(header: str) -> tuple[str, frozenset[str]]:
+    """The answer that a header holds, and its other words, which say what it is about."""
+    if (name := field_of(header)) in ANSWERS:
+        return name or "", frozenset()
+    if probability := probability_of(header):
+        return quantile_name(probability), frozenset()
+    if edges := bin_of(header):
+        return "{:.12g} to {:.12g}".format(*edges), frozenset()
+    words = [word.key for word in words_in(header)]
+    cued = {n: [w for w in words if re.fullmatch(cue, w)] for n, cue in _CUES.items()}
+    # In "Lower confidence limit", the end of the range is what counts.
+    name = next((n for n in ("low", "high", "confidence", "best") if cued[n]), "")
+    if cued["low"] and cued["high"]:
+        name = "confidence" if cued["confidence"] else ""
+    for part in re.split(r"[_ :-]+", header) if not name else ():
+        if (
+            not part.isdigit()
+            and (probability := probability_of(part))
+            and part[:2] not in ("Q1", "Q3")
+        ):
+            name, words = (
+                quantile_name(probability),
+                [w.key for w in words_in(header.replace(part, " "))],
+            )
+    spent = {word for found in cued.values() for word in found}
+    return name, frozenset(w for w in words if w not in spent and not _WORDY.fullmatch(w))
+
+
+def answer_key(name: str) -> str | float | tuple[float, float] | None:
+    """What a key of `columns` stands for: a field, a quantile's probability, or a bin."""
+    return name if name in (*ANSWERS, "value") else probability_of(name) or bin_of(name)
+
+
+def named_answer(text: str) -> str:
+    """The role that a cell such as "lowest", "5%" or 95 names."""
+    role, about = role_in(f"{text}%" if re.fullmatch(r"[1-9]\d?(\.\d)?", text) else text)
+    return "" if about else role
+
+
+def is_form(table: Table) -> bool:
+    return any(row[-1].startswith(FORM_MARK) for row in table.preamble)
+
+
+def quantile_name(probability: float) -> str:
+    return f"{probability * 100:.10g}%"
 
 
 def confidence_in(low: str, high: str) -> float | None:

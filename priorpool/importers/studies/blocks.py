@@ -1,191 +1,171 @@
-"""Sorting a study table's columns into labels and one block of figures per arm."""
+"""Following the `columns` setting: a table's labels, and one block of figures per arm."""
 
 from __future__ import annotations
 
-from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from priorpool.errors import problem
+from priorpool.importers.reading import Use, selecting_uses
+from priorpool.importers.roles import role_of
 from priorpool.importers.studies import vocabulary
-from priorpool.importers.studies.block import Block
-from priorpool.importers.studies.compound import is_compound
-from priorpool.importers.studies.qualified import check_scale, holds_figures, place_qualified
-from priorpool.importers.studies.vocabulary import LOCATIONS, Meaning
+from priorpool.importers.studies.headers import Heading, heading_of
 from priorpool.labels import header_key, label_key, listing, suggestion
-from priorpool.log import Log
 from priorpool.settings import StudySettings
-from priorpool.sources import NAMED
+from priorpool.sources import CONTROL, NAMED, TREATMENT
 from priorpool.tables.column import Column
 from priorpool.tables.table import Table
 
-_LABEL_FIELDS = set(vocabulary.LABELS.values())
-_ORDER = list(vocabulary.LABELS)
+ADJUSTMENTS = ("multiply", "icc", "cluster_size")
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
+class Block:
+    """The columns that describe one arm; or, with no `arm`, the row's own arm and its effect.
+
+    `names` holds the arm's name in each row, where that varies.
+    """
+
+    arm: str = ""
+    role: int = NAMED
+    columns: dict[str, Column] = field(default_factory=dict)
+    names: Column | None = None
+
+    @property
+    def has_location(self) -> bool:
+        return any(name in self.columns for name in (*vocabulary.LOCATIONS, "value"))
+
+    def heading(self, name: str) -> Heading:
+        """What a column's header adds to its role: a level, a measure, what brackets hold."""
+        return heading_of(self.columns[name].full_header, name in vocabulary.LOCATIONS)
+
+
+@dataclass
 class Blocks:
-    labels: dict[str, Column]
-    row: Block
-    arms: list[Block]
-    unused: list[Column]
+    """`groups` are the columns that may turn out to be groups of the experiment."""
+
+    row: Block = field(default_factory=Block)
+    arms: list[Block] = field(default_factory=list)
+    study: list[Column] = field(default_factory=list)
+    labels: dict[str, Column] = field(default_factory=dict)
+    groups: dict[str, Column] = field(default_factory=dict)
+    seen: list[Column] = field(default_factory=list)
+
+    @property
+    def every(self) -> list[Block]:
+        return [self.row, *self.arms]
+
+    @property
+    def compared(self) -> tuple[Block | None, Block | None]:
+        """The blocks of the arms that a reported effect compares: treated, then control."""
+        by_role = {block.role: block for block in self.arms}
+        treated, control = by_role.get(TREATMENT), by_role.get(CONTROL)
+        rest = [block for block in self.arms if block.role == NAMED]
+        if len(self.arms) == 2 and not self.row.has_location:
+            return treated or rest.pop(0), control or rest.pop()
+        return treated, control
+
+    def arm(self, name: str) -> Block:
+        for block in self.arms:
+            if label_key(block.arm) == label_key(name):
+                return block
+        role = role_of(name)
+        self.arms.append(Block(name, NAMED if role in (b.role for b in self.arms) else role))
+        return self.arms[-1]
+
+    def uses(self, table: Table, settings: StudySettings) -> dict[int, Use]:
+        found = selecting_uses(table, settings)
+        found |= {column.position: Use(f"group: {name}") for name, column in self.groups.items()}
+        found |= {column.position: Use("study") for column in self.study}
+        found |= {column.position: Use(name) for name, column in self.labels.items()}
+        for block in self.every:
+            named = block.columns | ({"arm": block.names} if block.names else {})
+            found |= {c.position: Use(name, block.arm or None) for name, c in named.items()}
+        return found
 
 
-def find_blocks(table: Table, settings: StudySettings, log: Log) -> Blocks:
-    labels: dict[str, Column] = {}
-    row, arms = Block(), dict[str, Block]()
-    taken = _apply_settings(table, settings, labels, row, arms)
-    free = [column for column in table.columns if column.position not in taken]
-    off = {name for name, header in settings.columns.items() if header == ""}
-    conventional = vocabulary.conventional({header_key(column.header) for column in free})
-    qualified: dict[str, list[tuple[Column, Meaning]]] = defaultdict(list)
-    named: list[tuple[Column, str]] = []
-    unknown: list[Column] = []
-    headers = [column.header for column in free]
-    if {"n", "N"} <= set(headers) and not any(
-        m.field in LOCATIONS for m in map(vocabulary.meaning_of, headers) if m
-    ):
-        row.add(free.pop(headers.index("n")), Meaning("events"))
-    for column in free:
-        spanned = (
-            headers.count(column.header) > 1
-            or not vocabulary.is_known(column.header)
-            or vocabulary.role_of(column.header) != NAMED
-        )
-        meaning = conventional.get(header_key(column.header)) or vocabulary.meaning_of(
-            column.full_header if spanned else column.header
-        )
-        if meaning is None or meaning.field in off:
-            unknown += [column] if meaning is None else []
-            continue
-        meaning = _given_its_cells(meaning, column)
-        if meaning.field in _LABEL_FIELDS:
-            if not is_compound(column):
-                named.append((column, meaning.field))
-        elif meaning.qualifier and meaning.field != "effect":
-            qualified[label_key(meaning.qualifier)].append((column, meaning))
-        else:
-            row.add(column, meaning)
-    for column, name in sorted(named, key=lambda pair: _ORDER.index(header_key(pair[0].header))):
-        labels.setdefault(name, column)
-    rivals = [column for column in unknown if holds_figures(column)]
-    place_qualified(qualified, "arm" in labels, row, arms, rivals, log)
-    check_scale([row, *arms.values()])
-    if not (
-        row.has_location or "effect" in row.columns or any(b.has_location for b in arms.values())
-    ):
-        _arms_from_compound_columns(free, arms, table)
-
-    blocks = [row, *arms.values()]
-    used = {c.position for b in blocks for c in b.columns.values()}
-    used |= {column.position for name, column in labels.items() if name != "year"}
-    unused = [column for column in table.columns if column.position not in used]
-    ignored = [
-        column
-        for column in free
-        if column.position not in used
-        and header_key(column.header) not in vocabulary.LABELS
-        and holds_figures(column)
-    ]
-    _note_unused(ignored, blocks, table, log)
-    return Blocks(labels, row, blocks[1:], unused)
-
-
-def _given_its_cells(meaning: Meaning, column: Column) -> Meaning:
-    """Whether cells hold one figure or two decides what "Change (SD)" or "Effect (SD)" is."""
-    if meaning.field in ("sd", "se") and meaning.qualifier and is_compound(column):
-        return Meaning("mean", meaning.qualifier, meaning.field)
-    if meaning.field == "effect" and meaning.inside in ("sd", "se") and not is_compound(column):
-        if meaning.inside == "sd":
-            return Meaning("effect", measure="SMD")
-        if "(" not in column.header:
-            return Meaning("effect_se")
-    return meaning
-
-
-def _note_unused(ignored: list[Column], blocks: list[Block], table: Table, log: Log) -> None:
-    if not ignored:
-        return
-    message = f"these columns were not used: {listing(c.full_header for c in ignored)}."
-    fields = {name for block in blocks for name in block.columns}
-    if fields <= {*LOCATIONS, "effect", "sd"} and not any(
-        is_compound(column) for block in blocks for column in block.columns.values()
-    ):
-        remedy = f'If one is the size, set columns = {{ n = "{ignored[0].header}" }}.'
-        log.warn("columns-unused", f"{message} {remedy}", str(table.origin))
-    else:
-        log.info("columns-unused", message, str(table.origin))
-
-
-def _apply_settings(
-    table: Table,
-    settings: StudySettings,
-    labels: dict[str, Column],
-    row: Block,
-    arms: dict[str, Block],
-) -> set[int]:
-    """Follow `columns`, and return the positions that now have a job."""
-    groups = {header_key(name) for name in settings.by}
-    found = (table.find(f"group_{name}") or table.find(name) for name in settings.by)
-    taken = {column.position for column in found if column}
-
-    def assign(block: Block, name: str, header: str) -> None:
-        if name not in vocabulary.FIELDS:
-            hint = suggestion(name, vocabulary.FIELDS) or f" Use: {listing(vocabulary.FIELDS, 50)}."
-            message = f'"{name}" in columns is not a field or a group.{hint}'
-            raise problem("unknown-setting", message, str(table.origin))
-        column = table.require(header, f"named in columns as {name}")
-        taken.add(column.position)
-        if name in _LABEL_FIELDS:
-            labels[name] = column
-            return
-        meaning = vocabulary.meaning_of(column.header) or Meaning(name)
-        same = meaning.field == name or meaning.inside
-        block.add(
-            column,
-            meaning._replace(field=name) if same else Meaning(name, level=meaning.level),
-            True,
-        )
-
+def stated_blocks(table: Table, settings: StudySettings) -> Blocks:
+    blocks = Blocks()
+    for name in settings.by:
+        # An export prefixes a group that shares its name with one of its own columns.
+        if column := table.find(f"group_{name}") or table.find(name):
+            blocks.groups[name] = column
+    for name in ADJUSTMENTS:
+        if isinstance(header := getattr(settings, name), str):
+            blocks.row.columns[name] = table.require(header, f"named as {name}")
     for name, value in settings.columns.items():
+        side, _, inner = name.partition("_")
         if isinstance(value, dict):
-            block = arms.setdefault(label_key(name), Block(name, vocabulary.role_of(name)))
             for inner, header in value.items():
-                assign(block, inner, header)
-        elif not value:
-            continue
-        elif name.startswith(("control_", "treatment_")):
-            arm, inner = name.split("_", 1)
-            assign(arms.setdefault(arm, Block(arm, vocabulary.role_of(arm))), inner, value)
-        elif header_key(name) in groups or (not settings.by and _could_be_group(name)):
-            taken.add(table.require(value, f"named in columns as {name}").position)
+                _assign_to_arm(blocks.arm(name), inner, header, table)
+        elif value and side in ("control", "treatment") and inner and isinstance(value, str):
+            _assign_to_arm(blocks.arm(side), inner, value, table)
+        elif value:
+            _assign(blocks, name, value, table, settings)
+    return blocks
+
+
+def _assign_to_arm(block: Block, name: str, header: str, table: Table) -> None:
+    if name not in vocabulary.ARM_FIELDS:
+        raise _unknown(name, vocabulary.ARM_FIELDS, f'a field of the arm "{block.arm}"', table)
+    if header:
+        column = table.require(header, f"named in columns as {name}")
+        if name == "arm":
+            block.names = column
         else:
-            assign(row, name, value)
-    return taken
+            block.columns[name] = column
+
+
+def _assign(
+    blocks: Blocks, name: str, value: str | tuple[str, ...], table: Table, settings: StudySettings
+) -> None:
+    groups = {header_key(group): group for group in settings.by}
+    known = name in vocabulary.FIELDS or header_key(name) in groups
+    if not known and (settings.by or not _could_be_group(name)):
+        raise _unknown(name, vocabulary.FIELDS, "a field or a group", table)
+    headers = [value] if isinstance(value, str) else value
+    columns = [table.require(header, f"named in columns as {name}") for header in headers]
+    if name == "unused":
+        blocks.seen += columns
+    elif name in ("study", "year"):
+        blocks.study = columns + blocks.study if name == "study" else blocks.study + columns
+    elif len(columns) > 1:
+        message = f"{name} in columns takes one header, not a list. Keep one."
+        raise problem("bad-setting", message, str(table.origin))
+    elif header_key(name) in groups or not known:
+        blocks.groups[groups.get(header_key(name), name)] = columns[0]
+    elif name in vocabulary.LABEL_FIELDS:
+        blocks.labels[name] = columns[0]
+    else:
+        blocks.row.columns[name] = columns[0]
+
+
+def _unknown(name: str, known: list[str], what: str, table: Table) -> Exception:
+    hint = suggestion(name, known) or f" Use: {listing(known, 60)}."
+    return problem(
+        "unknown-setting", f'"{name}" in columns is not {what}.{hint}', str(table.origin)
+    )
 
 
 def _could_be_group(name: str) -> bool:
     """From Python the groups are named only later, so a name unlike any field may be one."""
     alike = (
-        known == name
-        or (len(known) > 3 and (known[:3] == name[:3] or sorted(known) == sorted(name)))
+        len(known) > 3 and (known[:3] == name[:3] or sorted(known) == sorted(name))
         for known in vocabulary.FIELDS
     )
     return not any(alike)
 
 
-def _arms_from_compound_columns(free: list[Column], arms: dict[str, Block], table: Table) -> None:
-    """Columns headed only by an arm's name, with cells such as 12.3 (4.5) or 14/61."""
-    compound = [column for column in free if is_compound(column)]
-    if len(compound) < 2:
-        headers = listing((column.header for column in table.columns), 20)
-        close = [c.header for c in free if suggestion(c.header, ["mean", "events", "effect"])]
-        message = (
-            f"no column gives a mean, events or an effect. The columns are: {headers}. "
-            f'Name the right one, as in columns = {{ mean = "{(close or ["..."])[0]}" }}, or '
-            "with events or effect in place of mean."
-        )
-        raise problem("missing-column", message, str(table.origin))
-    for column in compound:
-        name = vocabulary.size_in(column.header)[0]
-        block = arms.setdefault(label_key(name), Block(name, vocabulary.role_of(name)))
-        block.add(column, Meaning("mean"))
+def as_columns(blocks: Blocks, table: Table) -> dict[str, object]:
+    """The `columns` setting that gives these blocks."""
+
+    def names(columns: dict[str, Column]) -> dict[str, object]:
+        return {role: table.name_of(column) for role, column in columns.items()}
+
+    study = tuple(map(table.name_of, blocks.study))
+    stated: dict[str, object] = {"study": study[0] if len(study) == 1 else study} if study else {}
+    renamed = {name: c for name, c in blocks.groups.items() if table.name_of(c) != name}
+    stated |= names(blocks.labels | renamed | blocks.row.columns)
+    for block in blocks.arms:
+        stated[block.arm] = names(({"arm": block.names} if block.names else {}) | block.columns)
+    unused = tuple(dict.fromkeys(map(table.name_of, blocks.seen)))
+    return stated | ({"unused": unused} if unused else {})

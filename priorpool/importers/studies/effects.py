@@ -1,30 +1,43 @@
-"""A reported effect as a difference in the outcome's units, with its standard error."""
+"""A reported effect and its standard error, on the scale that it was reported on."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
-from scipy import special
 
 from priorpool.arrays import Array, fill, ratio
 from priorpool.categories import Categories
 from priorpool.engine.own_data import t_quantile
-from priorpool.errors import problem
+from priorpool.errors import Choice, problem
 from priorpool.importers.studies import forms
 from priorpool.importers.studies.figures import Figures, rounding
-from priorpool.importers.studies.vocabulary import LOCATIONS, MEASURES, POINTS
-from priorpool.labels import header_key, listing
+from priorpool.importers.studies.headers import POINTS
+from priorpool.importers.studies.vocabulary import LOCATIONS, MEASURES, phrase_key
+from priorpool.labels import listing
 from priorpool.tables.column import Column
 
-_ENDS = ("effect_lower", "effect_upper")
-_SHARED = {"se": "effect_se", "lower": _ENDS[0], "upper": _ENDS[1]}
-_RATIOS = ("OR", "RR", "ROM", "HR")
-_WORDS = {
+RATIOS = ("OR", "RR", "ROM", "HR")
+WORDS = {
+    "MD": "a difference in the outcome's units",
+    "RD": "a difference of rates",
     "SMD": "a standardised difference",
     "OR": "an odds ratio",
     "RR": "a risk ratio",
     "ROM": "a ratio of means",
     "HR": "a hazard ratio",
 }
+_ENDS = ("effect_lower", "effect_upper")
+_SHARED = {"se": "effect_se", "lower": _ENDS[0], "upper": _ENDS[1]}
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Each row's measure, and the control's mean and the SD that could convert it."""
+
+    measure: Array
+    base: Array
+    sd: Array
 
 
 def claim_shared_columns(row: Figures) -> None:
@@ -33,19 +46,22 @@ def claim_shared_columns(row: Figures) -> None:
     if not effect.any():
         return
     if row.has("se_squared").any():
-        row["se"] = fill(
-            row["se"], np.where(effect & ~located, np.sqrt(np.abs(row["se_squared"])), np.nan)
-        )
-        row["se_squared"] = np.where(effect & ~located, np.nan, row["se_squared"])
+        alone = effect & ~located
+        row["se"] = fill(row["se"], np.where(alone, np.sqrt(np.abs(row["se_squared"])), np.nan))
+        row.forget(alone, "se_squared")
     for plain, own in _SHARED.items():
-        if plain not in row.block.chosen and own not in row.block.columns:
-            row.refuse(
+        if own not in row.block.columns and plain in row.block.columns:
+            row.ask(
                 "ambiguous-column",
                 effect & located & row.has(plain),
                 plain,
-                f"the row has a mean and an effect, and this {plain} could belong to either. "
-                f'Set columns = {{ {plain} = "..." }} for the mean or {{ {own} = "..." }} for '
-                "the effect.",
+                lambda _, f=plain: (  # type: ignore[misc]
+                    f"the row has a mean and an effect, and this {f} could belong to either."
+                ),
+                [
+                    row.choice("the effect's", plain, own),
+                    Choice("the mean's", {"columns": {"effect": ""}}),
+                ],
             )
         row.move(plain, own, effect & ~located)
 
@@ -55,32 +71,35 @@ def convert_effect(
     measure_column: Column | None,
     treated: forms.Converted,
     control: forms.Converted | None,
-) -> forms.Converted:
-    """`treated` and `control` are the arms' own figures in the same row, where it has them."""
+) -> tuple[forms.Converted, Scale]:
+    """`treated` and `control` are the arms' own figures in the same row. Ratios become logs."""
     nothing = np.full(len(row.bad), np.nan)
     base, base_sd, base_n = (control.mean, control.sd, control.n) if control else (nothing,) * 3
-    measure, logged = _measures(row, measure_column)
-    difference = np.isin(measure, ("MD", "RD"))
     has_arms = ~np.isnan(base) & treated.given
-    rows = row.has("effect") & (difference | ~has_arms)
-    row.refuse(
+    spare = has_arms | row.any_of(*LOCATIONS)
+    row.need(~spare, "effect")
+    measure, logged = _measures(row, measure_column, has_arms)
+    rows = row.has("effect") & (np.isin(measure, ("MD", "RD")) | ~has_arms)
+    row.ask(
         "measure-unstated",
         rows & (measure == ""),
         "effect",
-        "this effect could be a mean difference, a standardised one or a ratio. Say which with "
-        'measure = "MD", "RD", "SMD", "OR", "RR" or "ROM", or in a column called measure.',
+        lambda _: "this effect could be a mean difference, a standardised one or a ratio.",
+        [Choice(words, {"measure": name}) for name, words in WORDS.items()],
+        'Say which with measure = "MD", "RD", "SMD", "OR", "RR" or "ROM", or in a column.',
     )
-    for field in ("effect", "effect_se", *_ENDS, "t", "p"):
-        row[field] = np.where(rows, row[field], np.nan)
+    row.forget(~rows, "effect", "effect_se", *_ENDS, "t", "p")
+    _need_what_is_used(row, rows & ~spare)
+
     treated_n = fill(treated.n, row["n"])
     by_arm = ~np.isnan(treated_n + base_n)
     total = np.where(by_arm, treated_n + base_n, row["n"])
     harmonic = np.where(by_arm, ratio(2 * treated_n * base_n, total), total / 2)
-    is_ratio = np.isin(measure, _RATIOS)
+    is_ratio = np.isin(measure, RATIOS)
     freedom = np.where(is_ratio | (measure == "RD"), np.nan, fill(row["df"], total - 2))
     effect, se, route = _estimate_and_error(row, is_ratio & ~logged, freedom)
 
-    unit = row.block.meanings["effect"].qualifier
+    unit = row.block.heading("effect").unit
     in_points = (unit == POINTS) | ((unit == "%") & (measure == "RD"))
     if in_points.any():
         scale = np.where(in_points & ~row.as_fraction("effect"), 100, 1)
@@ -88,52 +107,56 @@ def convert_effect(
         message = "effects in percentage points were read as fractions: 5 is 0.05."
         row.log.info("percent-as-fraction", message, row.place(0, "effect"))
 
-    pooled_sd = fill(fill(row["sd"], np.sqrt((treated.sd**2 + base_sd**2) / 2)), base_sd)
-    mean, se = _to_difference(row, measure, effect, se, base, pooled_sd)
     has_error = ~np.isnan(se) | (row.has("nu") & ~row.any_of(*LOCATIONS))
-    row.refuse(
-        "no-precision",
-        rows & ~has_error & ~has_arms & ~row.any_of(*LOCATIONS),
-        "effect",
-        "the effect has no precision. Add its SE, interval, t or p.",
-    )
-    gap = treated.mean - base
-    row.log.each(
+    message = "the effect has no precision. Add its SE, interval, t or p."
+    row.refuse("no-precision", rows & ~has_error & ~spare, "effect", message)
+    given, gap = rows & has_error & ~row.bad, treated.mean - base
+    row.log.once(
         "warning",
         "effect-differs",
-        rows & ~row.bad & (np.abs(mean - gap) > 2 * se + rounding(mean) + 2 * rounding(base)),
+        given & (np.abs(effect - gap) > 2 * se + rounding(effect) + 2 * rounding(base)),
         lambda i: (
-            f"the effect is {mean[i]:g} but the arms differ by {gap[i]:.4g}. Check its sign and "
+            f"the effect is {effect[i]:g} but the arms differ by {gap[i]:.4g}. Check its sign and "
             "units.",
             row.place(i, "effect"),
         ),
     )
-    texts = [
-        f"effect and {how}"
-        if kind in ("MD", "RD")
-        else f"{kind} and {how}, converted to a difference"
+    texts = Categories.of(
+        f"{'effect' if kind in ('MD', 'RD') else kind} and {how}"
         for kind, how in zip(measure.tolist(), route.texts(), strict=True)
-    ]
+    )
     nu = np.where(row.any_of(*LOCATIONS), np.nan, row["nu"])
-    given = rows & has_error & ~row.bad
     of_rates = given & (in_points | (measure == "RD"))
-    return forms.Converted(given, of_rates, mean, se, nothing, harmonic, nu, Categories.of(texts))
+    sd = fill(fill(row["sd"], np.sqrt((treated.sd**2 + base_sd**2) / 2)), base_sd)
+    converted = forms.Converted(given, of_rates, effect, se, nothing, harmonic, nu, texts)
+    return converted, Scale(measure, base, sd)
 
 
-def _measures(row: Figures, column: Column | None) -> tuple[Array, Array]:
+def _need_what_is_used(row: Figures, rows: Array) -> None:
+    by_interval = row.has(_ENDS[0]) & row.has(_ENDS[1])
+    direct = row.has("effect_se") | by_interval | row.has("nu")
+    row.forget(~by_interval & (direct | row.any_of("t", "p")), *_ENDS)
+    row.need(rows & ~direct & ~row.any_of("t", "p"), *_SHARED, *_SHARED.values(), "se_squared")
+    row.need(rows & ~direct & ~row.any_of("t", "p"), "interval", "nu", "t", "p")
+    row.forget((direct | row.has("t")) & ((row["p"] < 0) | (row["p"] > 1)), "p")
+    row.forget(row.has("effect_se") & (row["df"] <= 0), "df")
+    row.forget(row.has("effect_se") & (row["n"] <= 0), "n")
+
+
+def _measures(row: Figures, column: Column | None, spare: Array) -> tuple[Array, Array]:
     """Each row's kind of effect ("" if unstated), and whether a ratio is given as its log."""
-    in_header = row.block.meanings["effect"].measure
+    in_header = row.block.heading("effect").measure
     default = "" if in_header.startswith("?") else in_header or "MD"
-    if row.settings.measure and (not in_header or in_header.startswith("?")):
+    if row.settings.measure:
         default = _known_measure(row.settings.measure, row.place(0, "effect"))
     measure = np.full(len(row.bad), default, dtype=object)
     if column is not None:
         labels = column.labels(row.log)
-        named = np.array([*(MEASURES.get(header_key(n), "?") for n in labels.names), default])
+        named = np.array([*(MEASURES.get(phrase_key(n), "?") for n in labels.names), default])
         measure = named[labels.codes].astype(object)
         row.refuse(
             "unknown-measure",
-            (measure == "?") & row.has("effect"),
+            (measure == "?") & row.has("effect") & ~spare,
             "effect",
             lambda i: f'the measure "{labels[i]}" is not known. Use MD, RD, SMD, OR, RR or ROM.',
         )
@@ -142,12 +165,12 @@ def _measures(row: Figures, column: Column | None) -> tuple[Array, Array]:
 
 
 def _known_measure(name: str, where: str) -> str:
-    if header_key(name) not in MEASURES:
+    if phrase_key(name) not in MEASURES:
         message = (
             f'measure is "{name}". Use one of {listing(dict.fromkeys(MEASURES.values()), 20)}.'
         )
         raise problem("bad-setting", message, where)
-    return MEASURES[header_key(name)]
+    return MEASURES[phrase_key(name)]
 
 
 def _estimate_and_error(
@@ -205,7 +228,7 @@ def _estimate_and_error(
     usable_p = np.where((p > 0) & (p < 1), p, np.nan)
     by_p = ratio(np.abs(effect), -t_quantile(np.where(freedom >= 1, freedom, np.inf), usable_p / 2))
     implied, stated_z = ratio(np.abs(effect), direct), ratio(np.abs(effect), by_p)
-    row.log.each(
+    row.log.once(
         "warning",
         "p-disagrees",
         ~row.bad & (np.abs(implied - stated_z) > 0.5 + 0.25 * implied) & (p > 0.001),
@@ -225,36 +248,3 @@ def _estimate_and_error(
         }
     )
     return effect, fill(fill(direct, by_t), by_p), route
-
-
-def _to_difference(
-    row: Figures, measure: Array, effect: Array, se: Array, base: Array, sd: Array
-) -> tuple[Array, Array]:
-    """Ratios keep their z statistic, so the difference is exactly as significant as they were."""
-    is_rate = (base > 0) & (base < 1)
-    needs = {
-        "SMD": (~np.isnan(sd), "the SD it was divided by. Add it in a column called sd"),
-        "OR": (is_rate, "the control arm's rate, between 0 and 1. Add it as control_mean"),
-        "RR": (is_rate, "the control arm's rate, between 0 and 1. Add it as control_mean"),
-        "ROM": (base > 0, "the control arm's mean. Add it as control_mean"),
-        "HR": (np.zeros_like(is_rate), "more than a table can give. Give each arm's events and n"),
-    }
-    for kind, (possible, missing) in needs.items():
-        message = f"this is {_WORDS[kind]}; to become a difference it needs {missing}."
-        row.refuse(
-            "not-convertible", (measure == kind) & ~np.isnan(effect) & ~possible, "effect", message
-        )
-    is_ratio = np.isin(measure, _RATIOS)
-    log_ratio = np.clip(np.where(is_ratio, effect, 0), -50, 50)
-    odds = special.expit(special.logit(np.where(is_rate, base, np.nan)) + log_ratio)
-    treated = np.where(measure == "OR", odds, base * np.exp(log_ratio))
-    row.refuse(
-        "not-convertible",
-        (measure == "RR") & (treated >= 1),
-        "effect",
-        "this risk ratio and the control's rate imply a rate above 1. Check both.",
-    )
-    at_null = np.where(measure == "OR", base * (1 - base), base)
-    slope = np.where(log_ratio == 0, at_null, ratio(treated - base, log_ratio))
-    scale = np.select([is_ratio, measure == "SMD"], [slope, sd], 1.0)
-    return effect * scale, se * scale

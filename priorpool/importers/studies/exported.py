@@ -9,25 +9,25 @@ import numpy as np
 from priorpool.arrays import Array
 from priorpool.categories import combinations
 from priorpool.errors import problem
+from priorpool.importers.studies.vocabulary import FORMAT_COLUMN
 from priorpool.log import Log
 from priorpool.sources import Claims, Kind
 from priorpool.tables.table import Table
 
 SOURCES_FORMAT = 1
-FORMAT_COLUMN = "priorpool format"
 _KINDS: dict[str, Kind] = {"pilot": "pilot", "expert": "expert"}
 
 
-def restore_exported(table: Table) -> tuple[Table, bool]:
+def restore_exported(table: Table) -> Table:
     """Check the version, and undo the apostrophe that keeps "=1+1" text in a CSV file."""
     version = table.find(FORMAT_COLUMN)
     if version is None:
-        return table, False
+        return table
     if np.nanmax(version.numbers(Log(), "").values, initial=0) > SOURCES_FORMAT:
         message = "a later version of priorpool wrote this file. Upgrade priorpool to read it."
         raise problem("newer-format", message, str(table.origin))
     if table.origin.sheet is not None:
-        return table, True
+        return table
     columns = tuple(
         replace(
             column.holding(
@@ -37,7 +37,7 @@ def restore_exported(table: Table) -> tuple[Table, bool]:
         )
         for column in table.columns
     )
-    return replace(table, columns=columns), True
+    return replace(table, columns=columns)
 
 
 def split_by_kind(claims: Claims, table: Table, rows: Array, log: Log) -> list[Claims]:

@@ -10,6 +10,7 @@ from priorpool.arrays import Array, fill
 from priorpool.categories import Categories
 from priorpool.engine.own_data import t_quantile
 from priorpool.importers.studies.figures import Figures, name_of, rounding
+from priorpool.questions import as_toml
 
 DISAGREEMENT = 0.05
 
@@ -54,7 +55,8 @@ def interval_multiplier(
     used = figures.has(ends[0]) & figures.has(ends[1])
     if not used.any():
         return np.full(len(used), np.nan)
-    stated = next((m.level for m in figures.block.meanings.values() if m.level), None)
+    levels = (figures.block.heading(name).level for name in figures.block.columns)
+    stated = next(filter(None, levels), None)
     stated = stated or figures.settings.interval_level
     level = np.where(row["interval_level"] > 1, row["interval_level"] / 100, row["interval_level"])
     row.refuse(
@@ -101,7 +103,7 @@ def warn_if_lopsided(figures: Figures, ends: tuple[str, str], centre: Array) -> 
             "the interval is far from symmetric about its estimate, as that of a ratio would be. "
             "Its width was used; check that it belongs to a mean or a difference."
         )
-        figures.log.each(
+        figures.log.once(
             "warning",
             "lopsided-interval",
             lopsided & ~figures.bad,
@@ -113,6 +115,8 @@ def require_agreement(
     figures: Figures, field: str, first: tuple[str, Array], second: tuple[str, Array], slack: Array
 ) -> None:
     """Two routes to one standard error must agree, up to `slack` for rounding."""
+    off = {field: ""}
+    ignore = as_toml({"columns": {figures.block.arm: off} if figures.block.arm else off})
     (first_name, one), (second_name, other) = first, second
     figures.refuse(
         "inconsistent",
@@ -121,6 +125,6 @@ def require_agreement(
         lambda i: (
             f"the standard error is {one[i]:.4g} by {first_name} but {other[i]:.4g} by "
             f"{second_name}. Correct one or leave it empty; to ignore a whole column, set "
-            f'columns = {{ {field} = "" }}.'
+            f"{ignore}."
         ),
     )

@@ -8,13 +8,14 @@ from priorpool.arrays import Array, fill, ratio
 from priorpool.importers.studies import forms
 from priorpool.importers.studies.figures import Figures, rounding
 from priorpool.importers.studies.order_statistics import from_order_statistics
-from priorpool.importers.studies.vocabulary import LOCATIONS
+from priorpool.importers.studies.vocabulary import LOCATIONS, OF_MEDIANS
 
 _ENDS = ("lower", "upper")
 
 
 def convert_level(figures: Figures, row: Figures, *, new_data: bool = False) -> forms.Converted:
     """The `new_data` may have empty cells and an SD of 0, which a source may not."""
+    _need_what_is_used(figures)
     located = figures.any_of(*LOCATIONS)
     forms.require_positive(figures, ("se_squared", "variance"), located & ~figures.has("events"))
     if figures.has("se_squared").any():
@@ -23,7 +24,7 @@ def convert_level(figures: Figures, row: Figures, *, new_data: bool = False) -> 
     figures.refuse("not-positive", figures["n"] < 0, "n", "n is negative. Correct it.")
     figures.refuse("not-positive", figures["sd"] < 0, "sd", "the SD is negative. Correct it.")
     figures.refuse("not-positive", figures["se"] < 0, "se", "the SE is negative. Correct it.")
-    _refuse_bare_variance(figures, located)
+    figures["sd"] = fill(figures["sd"], np.sqrt(np.abs(figures["variance"])))
     rate, n = _rate_and_size(figures)
     n = np.where(figures.bad, np.nan, n)
     from_median = figures.has("median") & ~figures.has("mean") & np.isnan(rate)
@@ -81,23 +82,24 @@ def convert_level(figures: Figures, row: Figures, *, new_data: bool = False) -> 
     )
 
 
-def _refuse_bare_variance(figures: Figures, located: Array) -> None:
-    variance = np.abs(figures["variance"])
-    header = figures.block.columns["variance"].header if "variance" in figures.block.columns else ""
-    if "variance" in figures.block.chosen:
-        figures["sd"] = fill(figures["sd"], np.sqrt(variance))
-        return
-    figures.refuse(
-        "ambiguous-variance",
-        located & figures.has("variance") & ~figures.any_of("sd", "se", "events"),
-        "variance",
-        lambda i: (
-            f'"{header}" could be the variance between individuals (SD {np.sqrt(variance[i]):.4g}) '
-            f"or that of the mean (SE {np.sqrt(variance[i]):.4g}). Set columns = "
-            f'{{ variance = "{header}" }} for the first, or {{ se_squared = "{header}" }} for '
-            "the second."
-        ),
-    )
+def _need_what_is_used(figures: Figures) -> None:
+    """An unreadable figure, or half an interval, matters only if nothing better is given."""
+    counted = figures.has("events") & figures.any_of("n", "nonevents")
+    figures.need(~figures.has("mean"), "events")
+    figures.need(~counted, "mean")
+    figures.need(~counted & ~figures.has("mean"), "percent", "rate", "median")
+    by_median = figures.has("median") & ~figures.has("mean")
+    figures.need(by_median, *OF_MEDIANS)
+    located = figures.any_of(*LOCATIONS)
+    by_sd = figures.any_of("sd", "variance") & figures.has("n")
+    by_se = figures.any_of("se", "se_squared", "nu")
+    by_interval = figures.has("lower") & figures.has("upper")
+    figures.need(located & ~counted & (by_median | ~(by_se | by_interval)), "n", "nonevents")
+    figures.need(located, "nu")
+    precise = counted | by_sd | by_se | by_interval | by_median
+    figures.need(located & ~precise, "sd", "se", "se_squared", "variance", *_ENDS, "interval")
+    figures.forget(located & precise & ~by_interval, *_ENDS)
+    figures.forget(counted & (figures["sd"] == 0), "sd")
 
 
 def _rate_and_size(figures: Figures) -> tuple[Array, Array]:
@@ -149,7 +151,7 @@ def _rate_and_size(figures: Figures) -> tuple[Array, Array]:
             field,
             lambda i, s=stated, f=field: (  # type: ignore[misc]
                 f"the rate is {by_count[i]:.4g} by events and n but {s[i]:.4g} by the {f}. "
-                f'Correct one, or ignore a column: columns = {{ {f} = "" }} or {{ events = "" }}.'
+                "Correct one, or leave its column out."
             ),
         )
     # Beside a mean, a lone percentage describes something else, such as the share of women.
@@ -160,20 +162,6 @@ def _rate_and_size(figures: Figures) -> tuple[Array, Array]:
 
 def _share(figures: Figures) -> Array:
     percent, rate = figures["percent"], figures["rate"]
-    plain = figures.has("percent") & ~figures.in_percent & ~figures.any_of("events", "mean")
-    if plain.any() and 0 < np.nanmax(percent) <= 1 and "percent" not in figures.block.chosen:
-        header = figures.block.columns["percent"].header
-        figures.refuse(
-            "ambiguous-percent",
-            plain,
-            "percent",
-            lambda i: (
-                f"{percent[i]:g} could mean {percent[i]:g}% or {percent[i] * 100:g}%. Set "
-                "columns = "
-                f'{{ percent = "{header}" }} for the first, or {{ rate = "{header}" }} for the '
-                "second."
-            ),
-        )
     figures.refuse(
         "bad-rate",
         (percent < 0) | (percent > 100),

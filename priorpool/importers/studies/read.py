@@ -1,4 +1,4 @@
-"""From a study table to claims."""
+"""From a study table's file to its readings, and from those to claims."""
 
 from __future__ import annotations
 
@@ -7,89 +7,149 @@ from pathlib import Path
 
 import numpy as np
 
-from priorpool.arrays import Array
-from priorpool.categories import Categories
-from priorpool.errors import problem
-from priorpool.importers.relabel import relabel_group
-from priorpool.importers.studies import revman, vocabulary
-from priorpool.importers.studies.blocks import Blocks, find_blocks
-from priorpool.importers.studies.exported import restore_exported, split_by_kind
-from priorpool.importers.studies.names import ditto, study_names
-from priorpool.importers.studies.rows import convert_table
+from priorpool.errors import InputError, problem
+from priorpool.importers.reading import Aim, Reading
+from priorpool.importers.relabel import check_arms_are_met
+from priorpool.importers.studies import headers, revman, vocabulary
+from priorpool.importers.studies.apply import Studies, apply
+from priorpool.importers.studies.exported import restore_exported
+from priorpool.importers.studies.names import with_headings
+from priorpool.importers.studies.proposing.propose import propose
 from priorpool.labels import header_key
 from priorpool.log import Log
 from priorpool.settings import ExperimentSettings, FileSettings, StudySettings
 from priorpool.sources import Claims, Context, Sources
 from priorpool.tables.layout import TOTAL, note_totals
 from priorpool.tables.read import Input, read_tables
-from priorpool.tables.table import Recogniser, Role, RowFilter, Table, recognise_names
+from priorpool.tables.selection import RowFilter
+from priorpool.tables.table import Recogniser, Role, Table, recognise_names
+
+MOST_ROWS_CHECKED_EARLY = 20_000
 
 
 @dataclass(frozen=True)
-class Studies:
-    """`rows` holds each claim's row of `table`, where its groups are looked up when known."""
+class StudyFile:
+    """From Python the groups are named last. If one was given another role, it is read again."""
 
-    table: Table
-    blocks: Blocks
-    rows: Array
-    found: Claims
+    tables: list[Table]
+    parts: list[Studies]
     settings: StudySettings
 
     def claims(self, context: Context, log: Log) -> list[Claims]:
-        groups = {}
-        spare = (
-            [column.header for column in self.blocks.unused if column.labels().names]
-            if context.by is None
-            else []
-        )
-        for name in (
-            context.by if context.by is not None else self.settings.by or dict.fromkeys(spare)
-        ):
-            labels = self.group_labels(name, log)
-            if labels is not None:
-                groups[name] = labels
-        return split_by_kind(replace(self.found, groups=groups), self.table, self.rows, log)
+        parts, by = self.parts, set(map(header_key, context.by or ()))
+        guessed = (column for part in parts for column in part.blocks.study)
+        unstated = not self.settings.by and "study" not in self.settings.columns
+        if unstated and any(header_key(column.header) in by for column in guessed):
+            parts = read_studies(self.tables, self.settings.altered(by=context.by), None, log)[1]
+        for part in parts if context.by is not None else ():
+            self._check_groups_are_used(part, by, log)
+        return [claims for part in parts for claims in part.claims(context, log)]
 
-    def group_labels(self, name: str, log: Log) -> Categories | None:
-        headers = {header_key(key): value for key, value in self.settings.columns.items()}
-        header = headers.get(header_key(name), name)
-        # An export prefixes a group that shares its name with one of its own columns.
-        column = self.table.find(f"group_{name}") or self.table.find(str(header))
-        if column is None:
-            return None
-        labels = ditto(column, self.blocks, log)
-        return relabel_group(labels, name, self.settings).take(self.rows)
+    def _check_groups_are_used(self, part: Studies, by: set[str], log: Log) -> None:
+        for name, column in part.blocks.groups.items():
+            if header_key(name) not in by and name not in self.settings.by:
+                message = (
+                    f'"{name}" in columns does nothing: it is neither a field nor a group in by. '
+                    "Correct it, or remove it."
+                )
+                # In an older project, labels were likely a group once; figures were to be read.
+                harmless = self.settings.guess and column.contents.text
+                where = str(part.table.origin)
+                log.add("warning" if harmless else "error", "idle-setting", message, where)
+
+    def check_early(self, log: Log) -> None:
+        for part in self.parts:
+            if len(part.table) <= MOST_ROWS_CHECKED_EARLY:
+                part.claims(Context(), log)
 
 
 def load_studies(given: Input, settings: StudySettings, log: Log) -> Sources:
-    parts = _read(given, settings, log, new_data=False)
-    if not any(len(part.found) for part in parts) and not log.errors:
+    tables = study_tables(given, settings, log)
+    parts = read_studies(tables, settings, None, log)[1]
+    if not any(len(part.found.claims) for part in parts) and not log.errors:
         log.warn("no-studies", "it lists no studies yet.", given.origin.name)
-    return Sources(tuple(parts), origins=tuple(part.table.origin for part in parts))
+    return Sources((StudyFile(tables, parts, settings),), origins=tuple(t.origin for t in tables))
+
+
+def study_tables(given: Input, settings: StudySettings, log: Log) -> list[Table]:
+    """Of several sheets with known headers, one that alone holds results needs no choosing."""
+
+    def read(chosen: StudySettings, notes: Log) -> list[Table]:
+        tables = read_tables(given, chosen, _recogniser(chosen), notes, totals=False)
+        return list(map(restore_exported, tables))
+
+    try:
+        return read(settings, log)
+    except InputError as error:
+        if error.problems[0].code != "ambiguous-sheet":
+            raise
+        every = read(settings.altered(sheet=("*",)), Log())
+        fitting = [table.origin.sheet for table in every if _may_hold_results(table, settings)]
+        if len(fitting) != 1:
+            (asked,) = error.questions
+            choices = sorted(asked.choices, key=lambda choice: choice.label not in fitting)
+            raise replace(asked, choices=tuple(choices)).refusal() from None
+    log.info("sheet-chosen", f'only the sheet "{fitting[0]}" holds results.', given.origin.name)
+    return read(settings.altered(sheet=tuple(fitting)), log)
+
+
+def _may_hold_results(table: Table, settings: StudySettings) -> bool:
+    with Log().collecting():  # it may lack a column that the settings name
+        roles = {use.role for use in propose(table, settings, None, Log()).uses.values()}
+        return bool(roles & {*vocabulary.LOCATIONS, "effect", "value"}) and len(table) > 0
+    return False
+
+
+def read_studies(
+    tables: list[Table], settings: StudySettings, aim: Aim | None, log: Log, new_data: bool = False
+) -> tuple[list[Reading[StudySettings]], list[Studies]]:
+    """Each table's reading, and what those that are settled give."""
+    readings, parts, selection = [], [], RowFilter(settings)
+    for table in tables:
+        aliases: dict[str, str] = {}
+        if revman.is_revman(table):
+            table, aliases = revman.tidy_revman(table, settings, log)
+        readings.append(reading := propose(with_headings(table), settings, aim, log))
+        if reading.settled:
+            name = Path(table.origin.name).stem if table.origin.path else "study"
+            with log.collecting():
+                parts.append(apply(reading, selection, aliases, name, new_data, log))
+    if len(parts) == len(tables):
+        with log.collecting():
+            selection.finish()
+        met = [name for part in parts for name in part.arms_met]
+        if any(len(part.table) for part in parts):
+            check_arms_are_met(met, settings, str(tables[0].origin), log)
+    return readings, parts
+
+
+def summary_settings(experiment: ExperimentSettings) -> StudySettings:
+    """The new experiment as one row per cell is a study table with a single study."""
+    columns = {**({} if experiment.arm == "arm" else {"arm": experiment.arm}), **experiment.columns}
+    shared = {
+        name: getattr(experiment, name) for name in (*FileSettings.model_fields, "by", "spread")
+    }
+    return StudySettings(**shared, columns={**columns, "study": ""}, name="new")
 
 
 def read_summary(given: Input, experiment: ExperimentSettings, log: Log) -> Claims:
-    """The new experiment as one row per cell, which is a study table with a single study."""
-    columns = {**({} if experiment.arm == "arm" else {"arm": experiment.arm}), **experiment.columns}
-    shared = {name: getattr(experiment, name) for name in FileSettings.model_fields}
-    settings = StudySettings(
-        **shared, columns={**columns, "study": ""}, by=experiment.by, name="new"
-    )
-    found = Log()
+    settings, found = summary_settings(experiment), Log()
     with found.collecting():
-        parts = _read(given, settings, found, new_data=True)
+        tables = study_tables(given, settings, found)
+        parts = read_studies(tables, settings, None, found, new_data=True)[1]
     hint = ' If the file has one row per unit, set outcome = "...".'
     notes = [
         replace(n, message=n.message + hint) if n.code == "missing-column" else n
         for n in found.notes
     ]
     log.extend(notes)
+    log.questions |= found.questions
     Log(notes).raise_errors()
     if len(parts) > 1:
         raise problem("bad-setting", "a summary must be on one sheet.", given.origin.name)
     for name in experiment.by:
-        parts[0].table.require(experiment.columns.get(name, name), "a group in by")
-    claims = parts[0].claims(Context(by=experiment.by), log)[0]
+        parts[0].table.require(str(experiment.columns.get(name, name)), "a group in by")
+    claims = parts[0].grouped(experiment.by, log)
     keep = ~claims.effect
     for name, labels in claims.groups.items():
         totals = labels.matches(TOTAL.fullmatch) & (not experiment.keep_totals)
@@ -106,65 +166,15 @@ def read_summary(given: Input, experiment: ExperimentSettings, log: Log) -> Clai
 
 
 def _recogniser(settings: StudySettings) -> Recogniser:
-    headers = [
-        h for v in settings.columns.values() for h in (v.values() if isinstance(v, dict) else [v])
-    ]
-    roles: dict[str, Role] = dict.fromkeys(filter(None, headers), "other")
-    roles.update(dict.fromkeys([*settings.by, *settings.where], "label"))
+    stated = (v.values() if isinstance(v, dict) else v for v in settings.columns.values())
+    mapped = [header for v in stated for header in ([v] if isinstance(v, str) else v)]
+    roles: dict[str, Role] = dict.fromkeys(filter(None, mapped), "other")
+    roles.update(dict.fromkeys([*settings.by, *settings.where, *settings.exclude], "label"))
     named = recognise_names(roles)
 
     def recognise(header: str) -> Role | None:
-        meaning = vocabulary.meaning_of(header)
-        if meaning and meaning.field in vocabulary.LABELS.values():
+        if vocabulary.phrase_key(header) in vocabulary.LABELS:
             return "label"
-        return named(header) or ("number" if vocabulary.is_known(header) else None)
+        return named(header) or ("number" if headers.is_known(header) else None)
 
     return recognise
-
-
-def _read(given: Input, settings: StudySettings, log: Log, *, new_data: bool) -> list[Studies]:
-    parts, selection = [], RowFilter(settings.where)
-    for table in read_tables(given, settings, _recogniser(settings), log, totals=False):
-        table, exported = restore_exported(table)
-        aliases: dict[str, str] = {}
-        if revman.is_revman(table):
-            table, aliases = revman.tidy_revman(table, selection, log)
-            keep = np.ones(len(table), dtype=bool)
-        else:
-            keep = selection.keep(
-                table,
-                find_blocks(table, settings, Log()).labels.get("study") if settings.where else None,
-            )
-        blocks = find_blocks(table, settings, log)
-        names = study_names(blocks, settings.name or _fallback_name(table), table, log)
-        keep &= (
-            ~_totals(table, blocks, names, keep, log)
-            if not (exported or settings.keep_totals)
-            else keep
-        )
-        table, names = table.take(keep), names.take(keep)
-        blocks = find_blocks(table, settings, Log()) if not keep.all() else blocks
-        claims, rows = convert_table(table, blocks, names, aliases, settings, new_data, log)
-        parts.append(Studies(table, blocks, rows, claims, settings))
-    selection.finish()
-    return parts
-
-
-def _fallback_name(table: Table) -> str:
-    return Path(table.origin.name).stem if table.origin.path else "study"
-
-
-def _totals(table: Table, blocks: Blocks, names: Categories, keep: Array, log: Log) -> Array:
-    totals = np.zeros(len(table), dtype=bool)
-    candidates = [names, *([blocks.labels["arm"].labels()] if "arm" in blocks.labels else [])]
-    first = table.columns[0]
-    if "study" in blocks.labels and first is not blocks.labels["study"] and len(table) < 100_000:
-        # A total's name may stand in the first column, with the study's own cell left empty.
-        unnamed = blocks.labels["study"].labels().blank
-        candidates.append(Categories.of(np.where(unnamed, first.labels().texts(), "")))
-    for labels in candidates:
-        found = labels.matches(TOTAL.fullmatch) & keep & ~totals
-        if found.any():
-            note_totals(list(labels.texts()[found]), table.place(int(np.argmax(found))), log)
-            totals |= found
-    return totals

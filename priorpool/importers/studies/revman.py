@@ -7,11 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from priorpool.arrays import Array
-from priorpool.errors import problem
-from priorpool.labels import header_key, listing
+from priorpool.importers.reading import Spare, value_choices
+from priorpool.labels import header_key, quoted
 from priorpool.log import Log
+from priorpool.questions import as_toml, question
+from priorpool.settings import FileSettings
 from priorpool.tables.column import Column
-from priorpool.tables.table import RowFilter, Table
+from priorpool.tables.selection import RowFilter
+from priorpool.tables.table import Table
 
 _VERSION_5 = {
     "Name": "study",
@@ -41,23 +44,25 @@ def is_revman(table: Table) -> bool:
     return {"outcomenumber", "name", "total1"} <= keys or {"analysisname", "experimentaln"} <= keys
 
 
-def tidy_revman(table: Table, selection: RowFilter, log: Log) -> tuple[Table, dict[str, str]]:
+def tidy_revman(table: Table, settings: FileSettings, log: Log) -> tuple[Table, dict[str, str]]:
     """The study rows of one outcome under plain headers, and the review's names for its arms.
 
     `where` may also use `outcome` and `subgroup`, the headings that a row stands under.
     """
     web = table.find("Analysis name") is not None
     table, studies = _web_headings(table) if web else _version_5_headings(table)
+    selection = RowFilter(settings.altered(exclude={}))
     table = table.take(studies & selection.keep(table))
     selection.finish()
-    outcomes = table.require("outcome", "").labels().names
-    if len(outcomes) > 1:
-        quoted = [f'"{name}"' for name in outcomes]
-        message = (
-            f"this export holds {len(outcomes)} outcomes: {listing(quoted)}. "
-            f"Choose one, as in where = {{ outcome = {quoted[0]} }}."
-        )
-        raise problem("several-outcomes", message, str(table.origin))
+    outcomes = table.require("outcome", "").labels()
+    if len(outcomes.names) > 1:
+        finding = f"this export holds {len(outcomes.names)} outcomes: {quoted(outcomes.names)}."
+        sources = table.require("Study" if web else "Name", "").labels()
+        choices = value_choices([Spare("outcome", outcomes)], sources, "study")
+        remedy = f"Choose one, as in {as_toml(choices[0].settings)}."
+        raise question(
+            "error", "several-outcomes", finding, "Which one?", choices, str(table.origin), remedy
+        ).refusal()
     log.info(
         "revman", "read as a RevMan export; headings and totals were left out.", str(table.origin)
     )
@@ -82,7 +87,14 @@ def tidy_revman(table: Table, selection: RowFilter, log: Log) -> tuple[Table, di
         for name, c in found.items()
         if name.split()[-1] in (*wanted, "study")
     ]
-    columns += [replace(table.require("subgroup", ""), header="subgroup")]
+    for name in dict.fromkeys(map(header_key, ("subgroup", *settings.where))):
+        if all(name != header_key(column.header) for column in columns):
+            columns.append(
+                replace(
+                    table.require(name, "named in where"),
+                    position=table.next_position + len(columns),
+                )
+            )
     if "effect" in wanted and not web:
         columns.append(replace(table.require("heading Effect Measure", ""), header="measure"))
     names = {
@@ -100,11 +112,8 @@ def _first(table: Table, header: str) -> str:
 
 
 def _with(table: Table, extra: dict[str, Column]) -> Table:
-    start = max(column.position for column in table.columns) + 1
-    added = (
-        replace(c, header=name, position=start + i) for i, (name, c) in enumerate(extra.items())
-    )
-    return replace(table, columns=(*table.columns, *added))
+    numbered = enumerate(extra.items(), table.next_position)
+    return table.with_columns(*(replace(c, header=name, position=at) for at, (name, c) in numbered))
 
 
 def _web_headings(table: Table) -> tuple[Table, Array]:

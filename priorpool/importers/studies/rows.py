@@ -2,189 +2,259 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from priorpool.arrays import Array, fill
+from priorpool.arrays import Array, fill, ratio
 from priorpool.categories import Categories
-from priorpool.importers.relabel import relabel_arms
-from priorpool.importers.studies import vocabulary
-from priorpool.importers.studies.block import Block
-from priorpool.importers.studies.blocks import Blocks
-from priorpool.importers.studies.effects import claim_shared_columns, convert_effect
-from priorpool.importers.studies.figures import Figures
+from priorpool.errors import problem
+from priorpool.importers.faults import Faults
+from priorpool.importers.reading import leave_out
+from priorpool.importers.relabel import mapped_roles
+from priorpool.importers.studies import summaries, vocabulary
+from priorpool.importers.studies.arm_labels import ArmLabels, Labelled
+from priorpool.importers.studies.blocks import ADJUSTMENTS, Blocks
+from priorpool.importers.studies.conversion import Reported
+from priorpool.importers.studies.effects import Scale, claim_shared_columns, convert_effect
+from priorpool.importers.studies.figures import Figures, Sheet
 from priorpool.importers.studies.forms import Converted
 from priorpool.importers.studies.levels import convert_level
-from priorpool.importers.studies.names import ditto
-from priorpool.labels import counted, label_key, listing
+from priorpool.labels import counted, listing
 from priorpool.log import Log
 from priorpool.settings import StudySettings
-from priorpool.sources import CONTROL, NAMED, NUMBERS, TREATMENT, Claims
+from priorpool.sources import NUMBERS, Claims
 from priorpool.tables.table import Table
+
+
+class _Piece(NamedTuple):
+    figures: Figures
+    converted: Converted
+    arm: Labelled
+    is_effect: bool = False
+
+
+@dataclass(frozen=True)
+class Extracted:
+    """`rows` holds each claim's row of the table. `reported` is there if any is an effect."""
+
+    claims: Claims
+    rows: Array
+    reported: Reported | None
 
 
 def convert_table(
     table: Table,
     blocks: Blocks,
     names: Categories,
-    aliases: dict[str, str],
+    arms: ArmLabels,
     settings: StudySettings,
     new_data: bool,
     log: Log,
-) -> tuple[Claims, Array]:
-    """The claims, and the row of the table that each came from."""
-
-    def figures_of(block: Block) -> Figures:
-        return Figures(block, len(table), blocks.labels.get("spread_is"), settings, log)
-
-    row = figures_of(blocks.row)
+) -> Extracted:
+    sheet = Sheet(settings, blocks.labels.get("spread_is"), Faults(), log)
+    has_effect = "effect" in blocks.row.columns and len(table) > 0
+    compared = ~arms.effect.ignored & ~arms.versus.ignored
+    wanted = ~arms.blocks[0].ignored if blocks.row.has_location else compared | bool(blocks.arms)
+    row = Figures(blocks.row, wanted, sheet)
+    row.forget(~compared, "effect")
     claim_shared_columns(row)
-    arms = [figures_of(block) for block in blocks.arms]
-    own, *levels = (convert_level(figures, row, new_data=new_data) for figures in (row, *arms))
-    by_role = {figures.block.role: level for figures, level in zip(arms, levels, strict=True)}
-    pieces = [
-        (row, own, False),
-        *((f, level, False) for f, level in zip(arms, levels, strict=True)),
-    ]
-    if "effect" in blocks.row.columns and len(table):
-        treated = by_role.get(TREATMENT, own)
-        effect = convert_effect(row, blocks.labels.get("measure"), treated, by_role.get(CONTROL))
-        pieces.append((row, effect, True))
-    if not new_data:
-        pieces = [
-            (f, c if is_effect else _with_precision(f, c, row), is_effect)
-            for f, c, is_effect in pieces
-        ]
-    _check_weights(row)
-    broken = np.logical_or.reduce([figures.bad for figures in (row, *arms)])
-    _note_unused_rows(table, names, broken, pieces, log)
-
-    row_arm = (
-        ditto(blocks.labels["arm"], blocks, log)
-        if "arm" in blocks.labels
-        else Categories.repeat("", len(table))
-    )
-    rows, arm, role = [], [], []
-    for figures, converted, is_effect in pieces:
-        given = np.flatnonzero(converted.given & ~broken)
-        labels, roles = _arm_labels(
-            figures, row_arm, converted.given & ~broken, is_effect, aliases, settings
+    pieces = [_Piece(row, convert_level(row, row, new_data=new_data), arms.blocks[0])]
+    for block, labelled in zip(blocks.arms, arms.blocks[1:], strict=True):
+        figures = Figures(block, ~labelled.ignored, sheet)
+        pieces.append(_Piece(figures, convert_level(figures, row, new_data=new_data), labelled))
+    scale = None
+    if has_effect:
+        treated, control = (
+            next((p.converted for p in pieces if p.figures.block is block), None)
+            for block in blocks.compared
         )
-        rows.append(given[~labels.blank[given]])
-        arm.append(labels.take(rows[-1]))
-        role.append(roles[rows[-1]])
-    piece = np.repeat(np.arange(len(pieces)), [len(chosen) for chosen in rows])
+        effect, scale = convert_effect(
+            row, blocks.labels.get("measure"), treated or pieces[0].converted, control
+        )
+        pieces.append(_Piece(row, effect, arms.effect, True))
+    if not new_data:
+        pieces = [piece if piece.is_effect else _with_precision(piece, row) for piece in pieces]
+    factor = _factor(row, pieces)
+    inflation = [_design_effect(piece, row, pieces) for piece in pieces]
+    _check_labels_and_weights(row, pieces, names)
+    broken = np.logical_or.reduce([piece.figures.bad for piece in pieces])
+    for piece in pieces:
+        piece.figures.note_unneeded()
+    sheet.faults.settle(settings.unusable, names.__getitem__, log)
+    ignored = np.logical_and.reduce([piece.arm.ignored | ~_applies(piece) for piece in pieces])
+    _note_unused_rows(table, names, broken | ignored | (has_effect & ~compared), pieces, log)
+    if not (new_data or settings.keep_totals or "format" in blocks.row.columns):
+        broken |= _summaries(table, names, pieces, log)
+
+    rows = [np.flatnonzero(piece.converted.given & ~broken) for piece in pieces]
+    which = np.repeat(np.arange(len(pieces)), list(map(len, rows)))
     at = np.concatenate(rows)
 
-    def joined(name: str) -> Array:
-        return np.concatenate(
-            [getattr(c, name)[chosen] for (_, c, _), chosen in zip(pieces, rows, strict=True)]
+    def joined(values: list[Array]) -> Array:
+        return np.concatenate([v[chosen] for v, chosen in zip(values, rows, strict=True)])
+
+    def labels(columns: list[Categories]) -> Categories:
+        return Categories.concat(
+            [c.take(r) for c, r in zip(columns, rows, strict=True) if len(r)] or [names.take(at)]
         )
 
-    def differing_column(first: int, second: int) -> str | None:
-        differing = (c.header for c in blocks.unused if c.shown(at[first]) != c.shown(at[second]))
-        return next(differing, None)
-
-    written = Categories.concat(arm)
-    renamed, kept = relabel_arms(written, settings, str(table.origin), log)
-    effect_rows = np.array([flag for *_, flag in pieces])[piece]
+    is_effect = np.array([piece.is_effect for piece in pieces])[which]
+    numbers = {name: joined([getattr(p.converted, name) for p in pieces]) for name in NUMBERS}
+    if (factor != 1).any():
+        of_cells = np.where(is_effect, 1, factor[at])
+        numbers |= {name: numbers[name] * np.abs(of_cells) for name in ("se", "sd")}
+        numbers["mean"] = numbers["mean"] * of_cells
+    written = labels([piece.arm.names for piece in pieces])
     claims = Claims(
         "study",
         table.origin,
         names.take(at),
-        renamed,
-        np.where(written.among(settings.arms), NAMED, np.concatenate(role)),
-        effect_rows,
-        joined("counted"),
-        *map(joined, NUMBERS),  # type: ignore[arg-type]
-        derivation=Categories.concat(
-            [c.derivation.take(r) for (_, c, _), r in zip(pieces, rows, strict=True)]
-        ),  # type: ignore[misc]
-        place=lambda i: pieces[piece[i]][0].place(at[i], *(["effect"] if effect_rows[i] else [])),
-        discount=fill(row["discount"], 1)[at] * settings.discount,
+        written.renamed(settings.arms),
+        mapped_roles(written, joined([piece.arm.role for piece in pieces]), settings),
+        is_effect,
+        joined([piece.converted.counted for piece in pieces]),
+        **numbers,  # type: ignore[arg-type]
+        derivation=labels([piece.converted.derivation for piece in pieces]),
+        place=lambda i: pieces[which[i]].figures.place(at[i], *["effect"] * int(is_effect[i])),
+        discount=fill(row["discount"], 1)[at] * settings.discount / joined(inflation),
         prior_weight=fill(row["prior_weight"], 1)[at] * settings.prior_weight,
-        differing_column=differing_column,
-        place_of_arm=lambda i: blocks.labels["arm"].place(at[i]) if row_arm[at[i]] else None,
+        place_of_arm=lambda i: pieces[which[i]].arm.place(at[i]),
     )
-    return claims.take(kept), at[kept]
+    if scale is None:
+        return Extracted(claims, at, None)
+    versus = arms.versus.names.take(at)
+    reported = Reported(
+        Scale(scale.measure[at], scale.base[at], scale.sd[at]),
+        versus.renamed(settings.arms),
+        mapped_roles(versus, arms.versus.role[at], settings),
+        factor[at],
+    )
+    return Extracted(claims, at, reported)
 
 
-def _with_precision(figures: Figures, level: Converted, row: Figures) -> Converted:
+def _applies(piece: _Piece) -> Array:
+    return np.full(len(piece.figures.bad), piece.is_effect or piece.figures.block.has_location)
+
+
+def _with_precision(piece: _Piece, row: Figures) -> _Piece:
     """A mean beside an effect may stand alone; any other needs to say how precise it is."""
+    figures, level, alone = piece.figures, piece.converted, ~row.tried("effect")
     lacking = level.given & np.isnan(level.se) & np.isnan(level.n) & np.isnan(level.nu)
-    message = (
-        "the mean has no precision. Add n (best with an SD), an SE, an interval or nu; if the "
-        "table has them under other headers, name those in columns."
-    )
-    figures.refuse("no-precision", lacking & ~row.has("effect"), "mean", message)
-    stray = (
-        figures.any_of("sd", "se", "nu")
-        & ~figures.any_of(*vocabulary.LOCATIONS)
-        & ~row.has("effect")
-    )
-    figures.refuse(
-        "no-mean", stray, "sd", "there is a spread but no mean. Add the mean, or empty the row."
-    )
-    if figures is not row:
-        unread = figures.any_of("n", "nonevents") & ~level.given & ~figures.bad & ~row.has("effect")
-        text = f'the arm "{figures.block.arm}" has no result here, and was left out.'
-        figures.log.each("warning", "rows-dropped", unread, lambda i: (text, figures.place(i)))
-    return replace(level, given=level.given & ~lacking)
+    message = "the mean has no precision. Add n (best with an SD), an SE, an interval or nu."
+    figures.refuse("no-precision", lacking & alone, "mean", message)
+    stray = figures.any_of("sd", "se", "nu") & ~figures.any_of(*vocabulary.LOCATIONS) & alone
+    message = "there is a spread but no mean. Add the mean, or empty the row."
+    figures.refuse("no-mean", stray & figures.block.has_location, "sd", message)
+    return piece._replace(converted=replace(level, given=level.given & ~lacking))
 
 
-def _check_weights(row: Figures) -> None:
+def _stated(row: Figures, name: str) -> Array:
+    """A column's values, or else the setting of that name."""
+    setting = getattr(row.settings, name)
+    return fill(row[name], setting) if isinstance(setting, float) else row[name]
+
+
+def _factor(row: Figures, pieces: list[_Piece]) -> Array:
+    row.need(True, *ADJUSTMENTS, "discount", "prior_weight")
+    factor = fill(_stated(row, "multiply"), 1)
+    row.refuse("bad-setting", factor == 0, "multiply", "multiply cannot be 0. Correct it.")
+    for piece in pieces:
+        message = "multiply does not apply to a rate. To turn it round, swap events and nonevents."
+        rates = piece.converted.counted & piece.converted.given & (not piece.is_effect)
+        piece.figures.refuse("bad-setting", rates & (factor != 1), "events", message)
+    return factor
+
+
+def _design_effect(piece: _Piece, row: Figures, pieces: list[_Piece]) -> Array:
+    """1 + (m − 1)·ICC. A row's count of clusters covers all of its arms."""
+    icc = _stated(row, "icc")
+    sized = row.settings.cluster_size is not None or any(
+        {"clusters", "cluster_size"} & p.figures.block.columns.keys() for p in pieces
+    )
+    if sized != (row.settings.icc is not None or "icc" in row.block.columns):
+        message = (
+            "icc and cluster_size (or a column of clusters) go together. Set both, or neither."
+        )
+        raise problem("bad-setting", message, row.settings.file)
+    if not sized:
+        return np.ones(len(icc))
+    figures = piece.figures
+    figures.need(icc > 0, "clusters", "cluster_size")
+    people = fill(row["n"], np.nansum([p.converted.n for p in pieces if not p.is_effect], axis=0))
+    size = fill(figures["cluster_size"], ratio(figures["n"], figures["clusters"]))
+    size = fill(fill(size, _stated(row, "cluster_size")), ratio(people, row["clusters"]))
+    row.refuse(
+        "bad-setting", (icc < 0) | (icc > 1), "icc", "an ICC lies between 0 and 1. Correct it."
+    )
+    given = piece.converted.given
+    message = "the row has an ICC but no usable cluster size. Add it."
+    figures.refuse("no-precision", given & (icc > 0) & ~(size >= 1), "cluster_size", message)
+    message = "the row has clusters but no ICC. Add it; 0 says that clustering is allowed for."
+    stated = figures.any_of("clusters", "cluster_size") | row.any_of("clusters", "cluster_size")
+    figures.refuse("no-precision", given & stated & np.isnan(icc) & (size > 1), "clusters", message)
+    return fill(1 + (size - 1) * icc, 1)
+
+
+def _check_labels_and_weights(row: Figures, pieces: list[_Piece], names: Categories) -> None:
     discount = row["discount"]
     message = "the discount must be above 0 and at most 1."
     row.refuse("bad-setting", (discount <= 0) | (discount > 1), "discount", message)
-    row.refuse(
-        "bad-setting", row["prior_weight"] < 0, "prior_weight", "a prior weight cannot be negative."
-    )
+    message = "a prior weight cannot be negative."
+    row.refuse("bad-setting", row["prior_weight"] < 0, "prior_weight", message)
+    for figures, converted, arm, _ in pieces:
+        message = (
+            'the row names no arm. Fill in an arm column, or set arm = "..." for the whole file.'
+        )
+        figures.refuse("missing-label", converted.given & arm.names.blank, "mean", message)
+        message = "the row names no study, and none stands above it. Fill in the name."
+        figures.refuse("missing-label", converted.given & names.blank, "mean", message)
 
 
 def _note_unused_rows(
-    table: Table,
-    names: Categories,
-    broken: Array,
-    pieces: list[tuple[Figures, Converted, bool]],
-    log: Log,
+    table: Table, names: Categories, explained: Array, pieces: list[_Piece], log: Log
 ) -> None:
-    unused = ~broken & ~np.logical_or.reduce([converted.given for _, converted, _ in pieces])
+    unused = ~explained & ~np.logical_or.reduce([piece.converted.given for piece in pieces])
+    lacking = [
+        ~(explained | unused | piece.converted.given | pieces[0].figures.has("effect"))
+        & piece.figures.any_of("n", "nonevents")
+        for piece in pieces
+        if piece.figures.block.arm and piece.figures.block.has_location
+    ]
+    if lacking and (halved := np.logical_or.reduce(lacking)).any():
+        message = f"an arm with no result was left out of {listing(names.take(halved).names)}."
+        log.warn("rows-dropped", message, table.place(int(np.argmax(halved))))
+        leave_out(table, halved, names, "one arm has no result", log)
     if unused.any():
-        sized = np.logical_or.reduce([figures.has("n") for figures, _, _ in pieces])
+        sized = np.logical_or.reduce([piece.figures.has("n") for piece in pieces])
         message = (
             f"{counted(int(unused.sum()), 'row')} with no result left out: "
             f"{listing(names.take(unused).names)}."
         )
-        level = "warning" if (unused & sized).any() else "info"
-        log.add(level, "rows-dropped", message, table.place(int(np.argmax(unused))))  # type: ignore[arg-type]
+        place = table.place(int(np.argmax(unused)))
+        log.add("warning" if (unused & sized).any() else "info", "rows-dropped", message, place)
+        leave_out(table, unused, names, "no result", log)
 
 
-def _arm_labels(
-    figures: Figures,
-    row_arm: Categories,
-    given: Array,
-    is_effect: bool,
-    aliases: dict[str, str],
-    settings: StudySettings,
-) -> tuple[Categories, Array]:
-    """A block's arm for every row: its own name, else the row's, else the `arm` setting."""
-    block = figures.block
-    if block.arm and block.role != TREATMENT:
-        own, fallback, role = Categories.repeat("", len(given)), block.arm, block.role
-    elif settings.arm:
-        own, fallback, role = row_arm, settings.arm, NAMED
-    else:
-        own, fallback, role = row_arm, block.arm or ("treatment" if is_effect else ""), TREATMENT
-    if label_key(fallback) not in map(label_key, [*settings.arms, *settings.ignore_arms]):
-        fallback = aliases.get(fallback, fallback)
-    if not fallback:
-        message = (
-            'the row names no arm. Fill in an arm column, or set arm = "..." for the whole file.'
-        )
-        figures.refuse("missing-label", given & own.blank, "mean", message)
-    labels = Categories.merge(
-        np.where(own.blank, len(own.names), own.codes), [*own.names, fallback]
+def _summaries(table: Table, names: Categories, pieces: list[_Piece], log: Log) -> Array:
+    if len(table) > summaries.MOST_ROWS:
+        return np.zeros(len(table), dtype=bool)
+    tested = [(p, summaries.pooled_rows(p.converted, names, p.arm.names)) for p in pieces]
+    levels = [pooled | ~p.converted.given for p, pooled in tested if not p.is_effect]
+    pooled = np.logical_or.reduce([found for _, found in tested]) & np.logical_and.reduce(levels)
+    pooled |= tested[-1][1] & pieces[-1].is_effect
+    doubtful = pooled & summaries.like_a_study(names)
+    outcomes = (
+        (pooled & ~doubtful, "left out. If it is a study, set keep_totals = true."),
+        (
+            doubtful,
+            'kept, as it is named like a study. If it is none, set exclude = { study = "..." }.',
+        ),
     )
-    generic = own.among(["treatment"]) & is_effect
-    return labels, np.select([own.blank, generic], [role, TREATMENT], NAMED)
+    for rows, outcome in outcomes:
+        if rows.any():
+            message = f"{listing(names.take(rows).names)} sums up other rows; it was {outcome}"
+            log.warn("pooled-row", message, table.place(int(np.argmax(rows))))
+    leave_out(table, pooled & ~doubtful, names, "the pooled result of other rows", log)
+    return np.asarray(pooled & ~doubtful)

@@ -1,57 +1,64 @@
-"""What the headers of a study table mean."""
+"""The fields of a study table, and the words that headers use for them."""
 
 from __future__ import annotations
 
-import functools
-import re
-from collections.abc import Collection
-from typing import NamedTuple
+from priorpool.labels import plain_words, word_set
 
-from priorpool.labels import header_key, header_words
-from priorpool.sources import CONTROL, NAMED, TREATMENT
+
+def phrase_key(text: object) -> str:
+    return "".join(plain_words(text))
 
 
 def _spellings(**fields: str) -> dict[str, str]:
-    return {header_key(word): name for name, words in fields.items() for word in words.split(",")}
+    return {phrase_key(word): name for name, words in fields.items() for word in words.split(",")}
 
 
-STUDY_HEADERS = "study,study name,study id,study label,studlab,source,author,authors,first author,"
-STUDY_HEADERS += "citation,reference,trial,trial name,paper,pilot,evaluation,site,name,id"
+# Within a field, the earlier header is preferred.
 LABELS = _spellings(
-    study=STUDY_HEADERS,
-    year="year,study year,year of study",
+    study="study,study name,study id,study label,studlab,source,author,authors,first author,"
+    "citation,reference,trial,trial name,paper,pilot,evaluation,site,name,id",
+    year="year,study year,year of study,publication year,pub year,ano,annee,jahr,年份",
     arm="arm,study arm,treatment arm,treatment,treat,trt,condition,intervention,group",
+    versus="versus,vs,compared with",
     measure="measure,effect measure",
     spread_is="spread is,spread type",
     kind="kind",
     panel="panel",
 )
 PER_ARM = _spellings(
-    n="n,ni,size,sample size,total,obs,observations,participants,patients,nobs,count",
-    mean="mean,mi,m,avg,average,prior mean,zeta,zeta0,ζ0",
-    sd="sd,sdi,pooled sd,std,stdev,std dev,st dev,standard deviation,stddev samp",
-    se="se,sem,stderr,std err,std error,standard error",
+    n="n,ni,size,sample size,group size,total,obs,observations,participants,patients,subjects,nobs,"
+    "count,sample,samples,ss,num,number,no of,nr,tot,replicates,reps,visitors,users,"
+    "样本量,例数,总数",
+    mean="mean,means,mi,m,av,avg,average,prior mean,zeta,zeta0,ζ0,media,moyenne,moy,mittelwert,mw,"
+    "xbar,均值,均数,平均值",
+    sd="sd,sds,sdi,pooled sd,std,stdev,std dev,st dev,standard deviation,std deviation,stddev samp,"
+    "dp,desvio padrao,desviacion estandar,ecart type,standardabweichung,标准差",
+    se="se,sem,stderr,std err,std error,st err,standard error,erro padrao,error estandar,标准误",
     variance="variance,var",
     se_squared="se squared,vi",
     nu="nu,ν",
-    events="events,event,xi,cases,successes,responders,r",
-    nonevents="nonevents,failures,noncases",
+    events="events,event,xi,cases,successes,responders,conversions,eventos,evenements,ereignisse,"
+    "evt,ev,r,e,事件数",
+    nonevents="nonevents,nonevent,no events,no event,failures,noncases,nonresponders",
     percent="percent,percentage,pct,%",
     rate="rate,proportion,prop,risk,event rate",
-    lower="lower,lcl,lb,ci lower,lower ci,ci low,ci lb,ci start,conf low,lower limit,lower bound",
-    upper="upper,ucl,ub,ci upper,upper ci,ci high,ci ub,ci end,conf high,upper limit,upper bound",
+    lower="lower,lcl,lci,lb,ll,ci lower,lower ci,ci low,low ci,ci lo,ci l,ci lb,ci start,conf low,"
+    "lower limit,lower bound",
+    upper="upper,ucl,uci,ub,ul,ci upper,upper ci,ci high,high ci,ci hi,ci u,ci up,ci ub,ci end,"
+    "conf high,upper limit,upper bound",
     interval="ci,confidence interval,interval",
-    median="median,med",
-    q1="q1,p25,q25,lower quartile,first quartile",
-    q3="q3,p75,q75,upper quartile,third quartile",
+    median="median,med,mediana",
+    q1="q1,p25,q25,lower quartile,first quartile,iqr lower,iqr low,lower iqr",
+    q3="q3,p75,q75,upper quartile,third quartile,iqr upper,iqr high,upper iqr",
     iqr="iqr",
     min="min,minimum",
     max="max,maximum",
     range="range",
-    spread="spread,sd se,se sd,sd or se",
+    spread="spread,sd se,se sd,sd or se,se or sd,sd sem,dispersion",
+    clusters="clusters,n clusters,number of clusters",
+    cluster_size="cluster size,mean cluster size,average cluster size",
 )
 PER_ROW = _spellings(
-    effect="effect,effect estimate,treatment effect,impact,ate,itt,coefficient,coef",
     effect_se="effect se,se effect,sei,sete,giv se",
     effect_lower="effect lower",
     effect_upper="effect upper",
@@ -62,152 +69,55 @@ PER_ROW = _spellings(
     discount="discount",
     prior_weight="prior weight",
     panel_weight="panel weight",
+    multiply="multiply",
+    icc="icc,intracluster correlation,intraclass correlation",
     format="priorpool format",
 )
-# Headers that name an effect and say what kind it is; "log" ones are of a kind yet to be named.
 MEASURES = _spellings(
-    MD="md,wmd,mean difference,mean diff,difference,diff",
+    MD="md,wmd,mean difference,mean diff,difference,diff,difference in means",
     RD="rd,risk difference",
-    SMD="smd,cohen d,cohens d,cohen s d,hedges g,standardised mean difference,"
-    "standardized mean difference,std mean difference",
+    SMD="smd,d,g,cohen d,cohens d,cohen s d,hedges g,hedge s g,hedges d,std diff,"
+    "standardised mean difference,standardized mean difference,std mean difference",
     OR="or,odds ratio,peto or",
     RR="rr,risk ratio,relative risk",
     ROM="rom,ratio of means",
     HR="hr,hazard ratio",
-    logOR="log or,ln or,log odds ratio",
+    logOR="log or,ln or,lor,log odds ratio",
     logRR="log rr,ln rr,log risk ratio",
     logROM="log rom",
     logHR="log hr,ln hr,log hazard ratio",
 )
-UNSTATED_EFFECTS = _spellings(log="yi,te,giv mean", plain="effect size,es")
-FIELDS = sorted({*LABELS.values(), *PER_ARM.values(), *PER_ROW.values()})
-POINTS = "percentage points"
+# Effects whose header does not say their kind. "?log" ones hold a ratio as its logarithm.
+EFFECTS = {
+    **_spellings(**{"": "effect,effect estimate,treatment effect,impact,ate,itt,coefficient,coef"}),
+    **_spellings(**{"?log": "yi,te,giv mean", "?plain": "effect size,es,estimate,est,beta"}),
+}
+FORMAT_COLUMN = "priorpool format"
 LOCATIONS = ("mean", "events", "percent", "rate", "median")
+OF_MEDIANS = ("q1", "q3", "iqr", "min", "max", "range")
+OF_ANY_ROW = ("interval_level", "discount", "prior_weight", "panel_weight", "multiply", "format")
+ARM_FIELDS = sorted({*PER_ARM.values(), "arm", "value"})
+LABEL_FIELDS = {*LABELS.values(), "statistic"}
+FIELDS = sorted({*ARM_FIELDS, *LABEL_FIELDS, *PER_ROW.values(), "effect", "unused"})
 
-_INSIDE = _spellings(sd="sd", se="se,sem", interval="ci", iqr="iqr,q1 q3", range="range,min max")
-_COMPOUND = {
-    **{
-        first + second: (field, inside)
-        for first, field in (("mean", "mean"), ("median", "median"), ("effect", "effect"))
-        for second, inside in _INSIDE.items()
-    },
-    **dict.fromkeys(("nn", "eventsn", "eventstotal", "n%", "nn%", "events%"), ("events", "")),
-}
-_ROLES = {
-    **dict.fromkeys(
-        ("treatment", "treated", "treat", "trt", "experimental", "exp", "intervention", "t", "e"),
-        TREATMENT,
-    ),
-    **dict.fromkeys(
-        ("control", "controls", "ctrl", "ctl", "comparator", "comparison", "c"), CONTROL
-    ),
-}
+# Words that name a statistic only beside an arm's name, or as the whole header.
+FAINT = word_set("r e ev s count d g or hr est es te ll ul dp mw ss nr num sample samples")
+FILLERS = word_set("of in the for at per value values de do da del der du")
+EARLIER = word_set("baseline base bl pre pretest before initial age start")
+LATER = word_set("post posttest follow followup fu after end endline endpoint final")
+TIMES = EARLIER | LATER | word_set("up change delta week weeks wk month months day days time year")
+PEOPLE = word_set("people persons children women men animals pts enrolled included")
+ANALYSED = word_set("analysed analyzed completed completers followedup followed itt")
+RANDOMISED = word_set("randomised randomized rand allocated assigned")
+OF_SIZES = PEOPLE | ANALYSED | RANDOMISED
+
 # Each convention applies when its first header is present: field for treatment, then control.
-_CONVENTIONS = (
+CONVENTIONS = (
     {"mean": ("m1i", "m2i"), "sd": ("sd1i", "sd2i"), "n": ("n1i", "n2i")},
     {"events": ("ai", "ci"), "nonevents": ("bi", "di"), "n": ("n1i", "n2i")},
+    {"events": ("x1i", "x2i"), "n": ("n1i", "n2i")},
     {"events": ("tpos", "cpos"), "nonevents": ("tneg", "cneg")},
     {"mean": ("me", "mc"), "sd": ("se", "sc"), "n": ("ne", "nc")},
     {"events": ("ee", "ec"), "n": ("ne", "nc")},
     {"n": ("n1i", "n2i")},
 )
-_CONVENTION_KEYS = {key for c in _CONVENTIONS for pair in c.values() for key in pair}
-_LEVEL = re.compile(r"(\d\d(?:\.\d)?)\s*%|(?<![\d.])(80|90|95|99)(?![\d.])")
-_SIZE = re.compile(r"[(\[,]?\s*\bn\s*=\s*(\d[\d,]*)\s*[)\]]?", re.IGNORECASE)
-
-
-class Meaning(NamedTuple):
-    """`qualifier` is the rest of the header: an arm in a wide table, or a unit."""
-
-    field: str
-    qualifier: str = ""
-    inside: str = ""
-    level: float | None = None
-    measure: str = ""
-
-
-def role_of(qualifier: str) -> int:
-    return _ROLES.get(header_key(qualifier).removesuffix("group").removesuffix("arm"), NAMED)
-
-
-def conventional(keys: Collection[str]) -> dict[str, Meaning]:
-    """Meanings under the metafor or meta conventions that these headers follow."""
-    found: dict[str, Meaning] = {}
-    for convention in _CONVENTIONS:
-        if next(iter(convention.values()))[0] in keys:
-            for name, (treated, control) in convention.items():
-                found |= {treated: Meaning(name, "treatment"), control: Meaning(name, "control")}
-    if "xi" in keys:
-        found["mi"] = Meaning("nonevents")
-    return found
-
-
-def size_in(header: str) -> tuple[str, float | None]:
-    """A header such as "Placebo (n = 61)" as its text and that size."""
-    match = _SIZE.search(header)
-    return (
-        (_SIZE.sub("", header).strip(), float(match[1].replace(",", "")))
-        if match
-        else (header, None)
-    )
-
-
-@functools.lru_cache(maxsize=4096)
-def meaning_of(header: str) -> Meaning | None:
-    level = None
-    if (match := _LEVEL.search(header)) and re.search(r"(?i)ci|conf|low|upp|[lu]cl", header):
-        level, header = float(match[1] or match[2]) / 100, _LEVEL.sub(" ", header, count=1)
-    header = size_in(header)[0]
-    whole = _exact(header_key(header), wide=False)
-    if whole:
-        return whole._replace(level=level)
-    pieces = list(re.finditer(r"[^\W\d_]+|\d+|%", header))
-    for size in range(min(len(pieces) - 1, 4), 0, -1):
-        for part, rest in (
-            (header[: pieces[size - 1].end()], header[pieces[size - 1].end() :]),
-            (header[pieces[-size].start() :], header[: pieces[-size].start()]),
-        ):
-            found = _exact(header_key(part), wide=True)
-            qualifier = rest.strip(" _.:,-–()[]（）")
-            in_metres = header_key(part) == "m" and rest.rstrip().endswith(("(", "["))
-            if found and found.field == "effect":
-                return _qualified_effect(found._replace(level=level), qualifier, header)
-            if found and header_words(rest) and not in_metres:
-                return found._replace(qualifier=qualifier, level=level)
-    return None
-
-
-def _qualified_effect(found: Meaning, qualifier: str, header: str) -> Meaning | None:
-    """The rest of an effect's header may change its kind, or show that it is something else."""
-    key = header_key(qualifier)
-    if key in MEASURES or re.search(r"standardi[sz]ed|sdunits|^sds?$", key):
-        return found._replace(measure=MEASURES.get(key, "SMD"))
-    if re.fullmatch(r"pp|percentagepoints?|%points?", key) or (found.measure, key) == ("RD", "%"):
-        return found._replace(measure="RD", qualifier=POINTS)
-    if re.search(r"log|^ln|%|percent|relative|ratio", key):
-        return found._replace(measure="?plain", qualifier="%" if key in ("%", "percent") else "")
-    usual = key in ("adjusted", "unadjusted", "crude", "estimated", "mean", "average", "main")
-    return found if usual or "(" in header or re.search(r"\b(in|on|vs)\b", qualifier) else None
-
-
-def _exact(key: str, wide: bool) -> Meaning | None:
-    if key in _COMPOUND:
-        return Meaning(_COMPOUND[key][0], inside=_COMPOUND[key][1])
-    if key in PER_ARM and not (wide and key in ("count", "r")):
-        return Meaning(PER_ARM[key])
-    if key in MEASURES:
-        return Meaning("effect", measure=MEASURES[key])
-    if PER_ROW.get(key) == "effect" or (key in PER_ROW and not wide):
-        return Meaning(PER_ROW[key])
-    if wide:
-        return None
-    if key in UNSTATED_EFFECTS:
-        return Meaning("effect", measure=f"?{UNSTATED_EFFECTS[key]}")
-    for ending, inside in _INSIDE.items():
-        if key.endswith(ending) and key.removesuffix(ending) in MEASURES:
-            return Meaning("effect", inside=inside, measure=MEASURES[key.removesuffix(ending)])
-    return Meaning(LABELS[key]) if key in LABELS else None
-
-
-def is_known(header: str) -> bool:
-    return header_key(header) in _CONVENTION_KEYS or meaning_of(header) is not None

@@ -4,9 +4,6 @@ from __future__ import annotations
 
 import re
 
-import pandas as pd
-
-from priorpool.tables.column import Column
 from priorpool.tables.numbers import plain_signs
 
 PAIR_FIELDS = {"interval": ("lower", "upper"), "iqr": ("q1", "q3"), "range": ("min", "max")}
@@ -45,10 +42,3 @@ def split_pair(value: object) -> tuple[str, str] | None:
     text = plain_signs(value) if isinstance(value, str) else ""
     match = next(filter(None, (form.fullmatch(text) for form in _BARE_PAIRS)), None)
     return (match["low"], match["high"]) if match else None
-
-
-def is_compound(column: Column) -> bool:
-    if pd.api.types.is_numeric_dtype(column.values.dtype):
-        return False
-    filled = [value for value in column.distinct[1][:200] if str(value).strip()]
-    return 2 * sum(split_cell(value) is not None for value in filled) > len(filled)

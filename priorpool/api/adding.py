@@ -1,0 +1,158 @@
+"""Adding a file to a project, by way of a reading that can be seen and corrected."""
+
+from __future__ import annotations
+
+import contextlib
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from priorpool.adding.addition import Addition, Destination
+from priorpool.adding.kinds import KINDS
+from priorpool.adding.project_file import section_text
+from priorpool.api.shown import Shown
+from priorpool.errors import Choice, Question, problem
+from priorpool.files import PathLike
+from priorpool.labels import label_key, quoted
+from priorpool.reports import json_output
+from priorpool.reports.readings import columns_frame, left_out_frame, reading_tables
+from priorpool.reports.views import View
+from priorpool.tables.read import Input
+
+Answer = int | str | Choice | Mapping[str, Any]
+
+
+class Reading(Shown):
+    """How a file would be read into a project, and what is still undecided."""
+
+    def __init__(self, addition: Addition) -> None:
+        self._addition, self._notes = addition, addition.notes
+        self._first = next(iter(addition.trial.readings), None)
+        self._all_rows = False
+        self.written: Path | None = None
+
+    @property
+    def kind(self) -> str | None:
+        return self._addition.kind
+
+    @property
+    def header_row(self) -> int | None:
+        return self._first.table.header_row if self._first else None
+
+    @property
+    def columns(self) -> pd.DataFrame:
+        """Each column's header, its role (missing if unused), its arm, and some of its values."""
+        return columns_frame(self._first)
+
+    @property
+    def figures(self) -> pd.DataFrame:
+        """What the file gives when read this way."""
+        return self._addition.trial.found.copy()
+
+    @property
+    def left_out(self) -> pd.DataFrame:
+        return left_out_frame(self._addition.trial.log.left_out)
+
+    @property
+    def questions(self) -> tuple[Question, ...]:
+        return tuple(self._addition.questions)
+
+    @property
+    def section(self) -> str:
+        """What `save` writes."""
+        addition = self._addition
+        text = section_text(addition.section, addition.values) if addition.kind else ""
+        effects = section_text("model", {"borrow": "effects"})
+        return f"{text}\n{effects}" if addition.switches_to_effects else text
+
+    def answer(self, answer: Answer) -> Reading:
+        """The reading after the first open question is answered, or a setting is corrected.
+
+        Give a choice, its number from 1, its label, or settings as a mapping or a line of TOML.
+        """
+        if not isinstance(answer, Choice | Mapping):
+            answer = self._chosen(str(answer).strip())
+        settings = answer.settings if isinstance(answer, Choice) else answer
+        return Reading(self._addition.answered(settings))
+
+    def _chosen(self, text: str) -> Choice | Mapping[str, Any]:
+        choices = self.questions[0].choices if self.questions else ()
+        if text.isdecimal() and 1 <= int(text) <= len(choices):
+            return choices[int(text) - 1]
+        key = label_key(text)
+        labels = [label_key(choice.label).replace('"', "") for choice in choices]
+        for test in (str.__eq__, lambda label, key: label.endswith(f"={key}"), str.__contains__):
+            found = [
+                c for c, label in zip(choices, labels, strict=True) if key and test(label, key)
+            ]
+            if len(found) == 1:
+                return found[0]
+        with contextlib.suppress(tomllib.TOMLDecodeError):
+            if settings := tomllib.loads(text):
+                return settings
+        hint = f" It could be {quoted(choice.label for choice in found)}." if found else ""
+        what = "one of the choices" if choices else "needed, as no question is open"
+        message = f'"{text}" is not {what}.{hint} Give a number, a label, or name = "value".'
+        raise problem("bad-setting", message)
+
+    def save(self) -> Path:
+        """Write the section into the project file. It raises while a question is open."""
+        self.written = self._addition.save()
+        return self.written
+
+    def show(self, *, all_rows: bool = False) -> None:
+        self._all_rows = all_rows
+        super().show(all_rows=all_rows)
+
+    def to_dict(self) -> dict[str, Any]:
+        tables = {"columns": self.columns, "figures": self.figures, "left_out": self.left_out}
+        questions = [
+            {
+                "code": question.note.code,
+                "text": question.text,
+                "where": question.note.where,
+                "choices": [dict(vars(choice)) for choice in question.choices],
+            }
+            for question in self.questions
+        ]
+        return json_output.as_object(tables, None, self.notes) | {
+            "kind": self.kind,
+            "header_row": self.header_row,
+            "questions": questions,
+            "section": self.section,
+            "written": self.written and str(self.written),
+        }
+
+    def _view(self) -> View:
+        origin = self._first.table.origin if self._first else self._addition.given.origin
+        header = {None: "", 0: "It has no header."}.get(
+            self.header_row, f"The header is row {self.header_row}."
+        )
+        tables = reading_tables(self.columns, self.figures, self.left_out, not self._all_rows)
+        return View(f"{origin}: {KINDS[self.kind]}" if self.kind else str(origin), header, tables)
+
+
+def add(
+    file: PathLike,
+    project: PathLike = ".",
+    *,
+    kind: str | None = None,
+    answers: Iterable[Answer] = (),
+    save: bool = True,
+    **settings: Any,
+) -> Reading:
+    """Read a file and write its section into the project, which is created if need be.
+
+    `kind` is "experiment", "studies", "pilot" or "experts". `answers` go to the questions in
+    turn; one left open is an error, unless `save` is off.
+    """
+    destination = Destination.open(Path(project))
+    reading = Reading(Addition(Input.of(file, "file"), destination, kind, settings).examined())
+    for answer in [answers] if isinstance(answers, str | int) else answers:
+        reading = reading.answer(answer)
+    if save:
+        reading.save()
+    return reading
