@@ -132,7 +132,7 @@ def large_file(folder: Path) -> None:
         f"import pandas; pandas.read_csv({command[4]!r}).groupby(['arm', 'sex']).y.agg(['size', "
         "'mean', 'std'])",
     ]
-    timed("`pool` on a 10-million-row CSV", python(*command), "pandas", python(*grouped), 1.3)
+    timed("`pool` on a 10-million-row CSV", python(*command), "pandas", python(*grouped), 1)
     peak = process_megabytes(*command)
     row(
         "Its peak memory",

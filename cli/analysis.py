@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import shlex
 from typing import Any
 
 import click
@@ -11,7 +10,7 @@ import click
 import priorpool as pp
 
 from .options import all_flag, json_flag, project_argument, project_or_quick_look
-from .output import BAD_INPUT, emit, print_notes, progress_bar, wrote
+from .output import BAD_INPUT, emit, for_shell, print_notes, progress_bar, wrote
 
 
 @click.command()
@@ -25,7 +24,7 @@ def init(folder: str, example: str | None) -> None:
         if example
         else "Edit priorpool.toml and fill in studies.xlsx. Then: priorpool check"
     )
-    click.echo(f"{step} {shlex.quote(folder)}")
+    click.echo(f"{step} {for_shell(folder)}")
 
 
 @click.command()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from typing import Any
 
 import click
@@ -63,10 +64,8 @@ def elicit(
     """Write a workbook for experts, or ask one in the terminal."""
     if not interactive:
         wrote(*pp.elicit(project, output, experts=experts, overwrite=force, **options))
-        click.echo(
-            "When the answers are back, name the file under [[experts]]: file = "
-            f'"{output.replace("{expert}", "*")}"'
-        )
+        name = json.dumps(output.replace("{expert}", "*").replace("\\", "/"), ensure_ascii=False)
+        click.echo(f"When the answers are back, name the file under [[experts]]: file = {name}")
     elif len(experts) > 1:
         raise click.UsageError("--interactive asks one expert at a time.")
     elif not pp.interview(project, output, expert=experts[0] if experts else None, **options):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gc
+import logging
 from typing import Any
 
 import click
@@ -10,7 +11,7 @@ import click
 import priorpool as pp
 
 from . import adding, analysis, design, gathering
-from .output import BAD_INPUT, print_notes, tolerate_narrow_encodings
+from .output import BAD_INPUT, NotePrinter, print_notes, tolerate_narrow_encodings
 
 
 class _Commands(click.Group):
@@ -18,6 +19,9 @@ class _Commands(click.Group):
         return list(self.commands)
 
     def invoke(self, ctx: click.Context) -> Any:
+        logger, printer = logging.getLogger("priorpool"), NotePrinter()
+        logger.addHandler(printer)
+        ctx.call_on_close(lambda: logger.removeHandler(printer))
         try:
             return super().invoke(ctx)
         except pp.InputError as error:

@@ -4,6 +4,10 @@ from __future__ import annotations
 
 import codecs
 import io
+import logging
+import os
+import re
+import shlex
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -85,6 +89,20 @@ def emit(result: Showable, as_json: bool, all_rows: bool = False) -> None:
         if result.notes and sys.stdout.isatty():
             click.echo(err=True)
     print_notes(result.notes)
+
+
+class NotePrinter(logging.Handler):
+    """Prints what the library says outside any result, such as that a backup was made."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print_notes([pp.Note("info", "backup", record.getMessage())])
+
+
+def for_shell(path: str) -> str:
+    """As it can be typed in cmd.exe, PowerShell and bash alike, where there is such a way."""
+    if re.fullmatch(r"[\w./:-]+", path):
+        return path
+    return shlex.quote(path) if os.name != "nt" and re.search('["$`!]', path) else f'"{path}"'
 
 
 def wrote(*paths: Path) -> None:

@@ -124,7 +124,9 @@ def combinations(columns: Sequence[Array], length: int) -> tuple[Array, Array]:
     size = 1
     for codes in columns:
         width = int(codes.max(initial=0)) + 2
-        combined, size = combined * width + (codes + 1), size * width
+        combined *= width
+        combined += codes + 1
+        size *= width
         if size > 2**31:
             distinct, combined = np.unique(combined, return_inverse=True)
             size = len(distinct)
@@ -134,4 +136,4 @@ def combinations(columns: Sequence[Array], length: int) -> tuple[Array, Array]:
     example = np.full(size, -1)
     example[combined] = np.arange(length)
     used = example >= 0
-    return (np.cumsum(used) - 1)[combined], example[used]
+    return (np.cumsum(used) - 1).take(combined), example[used]

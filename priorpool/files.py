@@ -1,19 +1,13 @@
-"""Where input came from, and output that is written whole or not at all."""
+"""Where input came from, and paths as people type them."""
 
 from __future__ import annotations
 
 import hashlib
 import os
-import shutil
-import uuid
-from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from priorpool.errors import problem
-
 PathLike = str | os.PathLike[str]
-FIGURE_FORMATS = ("png", "svg", "pdf")
 
 
 @dataclass(frozen=True)
@@ -36,6 +30,15 @@ class Origin:
         if self.sheet is not None:
             return f"{self}, {address}"
         return f"{self}, {address} ({named})" if self.lettered else f"{self}, {named}"
+
+
+def located(name: str, folder: Path) -> Path:
+    """A path as typed on any system. "~trial.csv" is a file, though "~/trial.csv" is at home."""
+    for spelling in (name, name.replace("\\", "/")):
+        path = folder / os.path.expanduser(spelling)  # noqa: PTH111 (Path.expanduser may raise)
+        if os.path.exists(path):  # noqa: PTH110 (so may Path.exists)
+            break
+    return path
 
 
 def column_letter(index: int) -> str:
@@ -63,45 +66,3 @@ def stamp(path: Path | None) -> tuple[int, int] | None:
     """A file's size and time, to tell later whether it has changed."""
     status = path.stat() if path is not None and path.is_file() else None
     return status and (status.st_size, status.st_mtime_ns)
-
-
-def refuse_input_as_output(path: Path, inputs: Iterable[Path]) -> None:
-    if path.exists() and any(given.exists() and path.samefile(given) for given in inputs):
-        message = "this is one of the inputs, which are never overwritten. Choose another name."
-        raise problem("output-is-input", message, str(path))
-
-
-def refuse_existing(path: Path, overwrite: bool) -> None:
-    """For files that people go on to type into."""
-    if path.exists() and not overwrite:
-        message = "this file exists and may hold someone's work. Choose another name, or --force."
-        raise problem("output-exists", message, str(path))
-
-
-def output_format(path: Path, formats: Iterable[str]) -> str:
-    formats = list(formats)
-    suffix = path.suffix.lower().lstrip(".")
-    if suffix not in formats:
-        endings = ", ".join(f".{name}" for name in formats)
-        raise problem("output-format", f"the name must end in one of {endings}.", str(path))
-    return suffix
-
-
-def write_whole(path: Path, content: bytes | str, inputs: Iterable[Path] = ()) -> Path:
-    """Write beside the target, then rename, so a failure leaves any earlier file intact."""
-    refuse_input_as_output(path, inputs)
-    target = path.resolve()
-    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            draft.write_bytes(content.encode() if isinstance(content, str) else content)
-            if target.is_file():
-                shutil.copymode(target, draft)
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        message = f"cannot be written ({error.strerror}). Close it if open, or choose another path."
-        raise problem("unwritable", message, str(path)) from error
-    return path

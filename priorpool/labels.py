@@ -22,6 +22,8 @@ def label(value: object) -> str:
         text = " ".join((text if text.isascii() else text.translate(_INVISIBLE)).split())
         whole = _WHOLE_NUMBER.fullmatch(text)
         return whole[1] if whole else text
+    if isinstance(value, bytes):
+        return label(value.decode(errors="replace"))
     if value is None:
         return ""
     if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):

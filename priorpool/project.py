@@ -168,7 +168,7 @@ def _plain(value: Any) -> Any:
 def project_text(path: Path, log: Log) -> str:
     require_file(path, str(path))
     if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".dta", ".sav", ".parquet"):
-        message = f"this is data, not a project file. For a quick look, use --data {path.name}."
+        message = f'this is data, not a project file. For a quick look, use --data "{path.name}".'
         raise problem("bad-project", message, str(path))
     # Text pasted from a web page brings no-break spaces, which TOML does not allow.
     return read_text(path, str(path), None, log).replace("\u00a0", " ")

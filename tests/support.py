@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import priorpool as pp
+from priorpool.tables import streaming
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = Path(__file__).parent / "samples"
@@ -57,6 +58,12 @@ def pdflatex(path, engine="pdflatex"):
     run = subprocess.run(command, cwd=path.parent, capture_output=True, timeout=180)
     assert run.returncode == 0, run.stdout.decode(errors="replace")[-2000:]
     return path.with_suffix(".pdf")
+
+
+def read_in_pieces(monkeypatch, size, quickly=True):
+    """Treat every text file as a large one: cut it this often, and let pyarrow parse it."""
+    monkeypatch.setattr(streaming, "BLOCK_BYTES", size)
+    monkeypatch.setattr(streaming, "WORTH_IMPORTING_ARROW", 0 if quickly else 10**12)
 
 
 def write(path, text):

@@ -18,6 +18,8 @@ LAYERS = [
         "questions",
         "log",
         "files",
+        "seals",
+        "output",
         "limits",
         "categories",
         "settings",

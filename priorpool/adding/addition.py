@@ -9,12 +9,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from priorpool import output
 from priorpool.adding.kinds import KINDS, kind_of
 from priorpool.adding.project_file import with_section
 from priorpool.adding.trial import Trial
 from priorpool.errors import Choice, InputError, Note, Question, problem
 from priorpool.experiment import Experiment
-from priorpool.files import write_whole
 from priorpool.importers.experiment import planned_experiment
 from priorpool.importers.experts.vocabulary import is_form
 from priorpool.labels import listing, suggestion
@@ -257,4 +257,4 @@ class Addition:
             )
         validate(ProjectSettings, settings_in(text, destination.path))
         windows = destination.text and b"\r\n" in destination.path.read_bytes()
-        return write_whole(destination.path, text.replace("\n", "\r\n") if windows else text)
+        return output.amend(destination.path, text.replace("\n", "\r\n") if windows else text)

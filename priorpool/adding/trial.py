@@ -35,7 +35,7 @@ from priorpool.settings import (
 )
 from priorpool.sources import NAMED, Context, Sources
 from priorpool.tables.numbers import is_missing_number
-from priorpool.tables.read import Input, read_tables
+from priorpool.tables.read import Input, read_tables, top_of
 from priorpool.tables.table import Table, recognise_names
 
 
@@ -62,10 +62,7 @@ class Trial:
 
     def first_table(self, settings: FileSettings, *names: str | None) -> Table:
         stated = recognise_names(dict.fromkeys(filter(None, names), "other"))
-        tables = read_tables(
-            self.given, settings, lambda h: stated(h) or recognise_any(h), self.log, pieces=True
-        )
-        return next(tables)
+        return top_of(self.given, settings, lambda h: stated(h) or recognise_any(h), self.log)
 
     def every_sheet(self, settings: FileSettings) -> list[Table]:
         return list(read_tables(self.given, settings.altered(sheet=("*",)), recognise_any, Log()))

@@ -9,7 +9,6 @@ from priorpool.categories import combinations
 from priorpool.errors import Choice
 from priorpool.importers.reading import Reading, Use, selecting_uses
 from priorpool.importers.roles import is_inactive
-from priorpool.importers.variables import is_yes_or_no
 from priorpool.labels import header_key, listing, quoted
 from priorpool.log import Log
 from priorpool.questions import question
@@ -91,7 +90,7 @@ def _could_be_outcome(column: Column) -> bool:
 
 def _ask_event(outcome: Column, log: Log) -> None:
     names = outcome.labels().names
-    if outcome.contents.prose and not is_yes_or_no(outcome) and len(names) <= MOST_ARMS:
+    if outcome.contents.prose and not outcome.facts.answers and len(names) <= MOST_ARMS:
         finding = f'the outcome "{outcome.header}" holds {quoted(names)}.'
         choices = [Choice(name, {"event": name}) for name in names]
         where = str(outcome.origin)

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from priorpool import output
 from priorpool.api.results import Result
 from priorpool.api.shown import Shown
 from priorpool.design import backtesting, paper, planning, simulation
 from priorpool.design.options import BacktestOptions, PaperOptions, PlanOptions, SimulationOptions
 from priorpool.errors import Note, problem
 from priorpool.experiment import Layout
-from priorpool.files import FIGURE_FORMATS, PathLike, output_format, write_whole
+from priorpool.files import PathLike
 from priorpool.labels import listing
 from priorpool.log import Log, Progress, no_progress
 from priorpool.project import Loaded, Project, ProjectLike
@@ -71,8 +72,8 @@ class _Study(Shown):
 
     def save_figure(self, path: PathLike, name: str | None = None) -> Path:
         """Write a figure as .png, .svg or .pdf."""
-        kind = output_format(Path(path), FIGURE_FORMATS)
-        return write_whole(Path(path), self._chart(name).image(kind))
+        kind = output.output_format(Path(path), output.FIGURE_FORMATS)
+        return output.write(Path(path), self._chart(name).image(kind))
 
 
 class Simulation(_Study):

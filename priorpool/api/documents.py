@@ -9,9 +9,10 @@ from typing import Any
 
 import pandas as pd
 
+from priorpool import output
 from priorpool.api.shown import Shown
 from priorpool.errors import Note
-from priorpool.files import PathLike, refuse_existing, refuse_input_as_output
+from priorpool.files import PathLike
 from priorpool.importers.documents.draft import Selection, draft_rows, survey
 from priorpool.labels import label
 from priorpool.log import Log
@@ -41,8 +42,7 @@ class Draft(Shown):
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
         """Write .xlsx or .csv, for review and then for [[studies]]."""
-        refuse_input_as_output(Path(path), self._inputs)
-        refuse_existing(Path(path), overwrite)
+        output.check(Path(path), self._inputs, replace=overwrite)
         return write_draft(self.table, Path(path))
 
     def to_dict(self) -> dict[str, Any]:

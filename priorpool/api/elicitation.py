@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
+import contextlib
+import functools
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from priorpool import output
 from priorpool.elicitation import conversation
 from priorpool.elicitation.questionnaire import Questionnaire, build_questionnaire
 from priorpool.elicitation.workbook import form_bytes, safe_name
-from priorpool.errors import problem
-from priorpool.files import (
-    PathLike,
-    output_format,
-    refuse_existing,
-    refuse_input_as_output,
-    write_whole,
-)
+from priorpool.errors import InputError, problem
+from priorpool.files import PathLike
+from priorpool.importers.experts.read import files_named
 from priorpool.log import Log
+from priorpool.output import output_format
 from priorpool.project import Project, ProjectLike
+from priorpool.tables.read import Input
 
 
 def _open(
@@ -63,13 +63,22 @@ def elicit(
     if len({safe_name(name).casefold() for name in experts}) < len(experts) or not files:
         raise problem("bad-setting", "name each expert, and give them different names.")
     questionnaire, inputs = _open(project, form, effects, span, calibration)
+    inputs += _answer_files(Project.open(project))
     for file in files:
-        refuse_input_as_output(file, inputs)
-        refuse_existing(file, overwrite)
+        output.check(file, inputs, replace=overwrite)
     return [
-        write_whole(file, form_bytes(questionnaire, {name: {} for name in names}))
+        output.write(file, functools.partial(form_bytes, questionnaire, {n: {} for n in names}))
         for file, names in files.items()
     ]
+
+
+def _answer_files(project: Project) -> list[Path]:
+    """A form that is still as we wrote it holds no answers, so it is no input yet."""
+    paths = []
+    for name in filter(None, (entry.file for entry in project.settings.experts)):
+        with contextlib.suppress(InputError):
+            paths += [f.origin.path for f in files_named(Input.of(name, "", project.folder))]
+    return [path for path in paths if path and not output.is_untouched(path)]
 
 
 def interview(
@@ -90,5 +99,5 @@ def interview(
     """
     output_format(Path(path), ["xlsx"])
     questionnaire, inputs = _open(project, form, effects, span, calibration)
-    refuse_input_as_output(Path(path), inputs)
+    output.check(Path(path), inputs)
     return conversation.Conversation(questionnaire, Path(path), ask, say).run(expert)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import os
 from importlib import resources
 from pathlib import Path
 
+from priorpool import output
 from priorpool.errors import problem
-from priorpool.files import PathLike, write_whole
+from priorpool.files import PathLike
 from priorpool.labels import listing, suggestion
 
 
@@ -18,16 +20,18 @@ def init_project(folder: PathLike, example: str | None = None) -> list[Path]:
         hint = suggestion(example, examples) or f" There are: {listing(examples)}."
         raise problem("unknown-example", f'there is no example "{example}".{hint}')
     source = templates / "examples" / example if example else templates / "starter"
-    files = {entry.name: entry.read_bytes() for entry in source.iterdir() if entry.is_file()}
+    files: dict[str, output.Content] = {
+        entry.name: entry.read_bytes() for entry in source.iterdir() if entry.is_file()
+    }
     if example is None:
         from priorpool.reports.study_workbook import blank_study_workbook
 
-        files["studies.xlsx"] = blank_study_workbook()
+        files["studies.xlsx"] = blank_study_workbook
     target = Path(folder)
-    if taken := sorted(name for name in files if (target / name).exists()):
+    if taken := sorted(name for name in files if os.path.lexists(target / name)):
         raise problem(
             "output-exists",
             f"it already holds {listing(taken)}. Choose another folder.",
             str(target),
         )
-    return [write_whole(target / name, files[name]) for name in sorted(files)]
+    return [output.write(target / name, files[name], seal=False) for name in sorted(files)]

@@ -17,22 +17,17 @@ from priorpool.elicitation.questionnaire import (
     Key,
     Questionnaire,
 )
-from priorpool.elicitation.workbook import COMMENT, form_bytes
-from priorpool.errors import InputError, problem
-from priorpool.files import Origin, write_whole
+from priorpool.elicitation.saved import SavedAnswers, Values
+from priorpool.elicitation.workbook import COMMENT
+from priorpool.errors import InputError
 from priorpool.importers.experts.answers import judgement_of
 from priorpool.importers.experts.judgements import Judgement, as_fraction, from_quantiles
 from priorpool.importers.experts.panel import checked, fitted
-from priorpool.importers.experts.read import expert_sheets
-from priorpool.labels import counted, label_key
+from priorpool.labels import counted
 from priorpool.log import Log
 from priorpool.reports.numbers import printable
-from priorpool.settings import ExpertSettings
 from priorpool.sources import Context
 from priorpool.tables.numbers import parse_number
-from priorpool.tables.read import Input
-
-Values = dict[Key, float | str]
 
 
 @dataclass
@@ -41,14 +36,20 @@ class Conversation:
     path: Path
     ask: Callable[[str], str]
     write: Callable[[str], None]
-    answers: dict[tuple[str, ...], Values] = field(default_factory=dict)
+    saved: SavedAnswers = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.saved = SavedAnswers(self.questionnaire, self.path)
 
     def say(self, text: str) -> None:
         self.write(textwrap.fill(printable(text), 79))
 
     def run(self, expert: str | None) -> bool:
         form = self.questionnaire
-        name = self._resume(expert) if self.path.exists() else expert
+        name, answers = expert, self.saved.answers
+        if self.path.exists():
+            name = self.saved.resume(expert)
+            self.say(f"Carrying on from {counted(len(answers), 'saved answer')}.")
         try:
             self.say(f"{form.subject} {ABOUT_THE_AVERAGE}")
             self.say("Press Enter to skip a question. Answers are saved as you go; Ctrl-C stops.")
@@ -57,7 +58,7 @@ class Conversation:
             questions = [(labels, form.blanks) for labels in form.rows]
             questions += [((text,), CALIBRATION_BLANKS) for text in form.calibration]
             for number, (labels, blanks) in enumerate(questions, 1):
-                if self.answers.get(labels, {}).keys() - {COMMENT}:
+                if answers.get(labels, {}).keys() - {COMMENT}:
                     continue
                 about = ", ".join(
                     f"{h}: {text}" for h, text in zip(form.headers, labels, strict=False)
@@ -68,8 +69,7 @@ class Conversation:
                     f"{about if blanks is form.blanks else labels[0]}"
                 )
                 if values := self._answer(name, blanks):
-                    self.answers[labels] = self.answers.get(labels, {}) | values
-                    write_whole(self.path, form_bytes(form, {name: self.answers}))
+                    self.saved.add(name, labels, values)
         except (KeyboardInterrupt, EOFError):
             self.write("")
             self.say(f"Stopped. {self._saved()} Run the same command to carry on.")
@@ -79,8 +79,8 @@ class Conversation:
 
     def _saved(self) -> str:
         return (
-            f"{counted(len(self.answers), 'answer')} saved in {self.path}."
-            if self.answers
+            f"{counted(len(self.saved.answers), 'answer')} saved in {self.path}."
+            if self.saved.answers
             else "Nothing was saved."
         )
 
@@ -173,60 +173,6 @@ class Conversation:
             )
         for note in log.notes:
             self.say(f"Note: {_to_expert(note.message, name)}")
-
-    def _resume(self, expert: str | None) -> str:
-        """Take up the answers in an earlier file, if rewriting it would lose nothing."""
-        form, log = self.questionnaire, Log()
-        given = Input(Origin(str(self.path), self.path))
-        sheets = [sheet for _, sheet in expert_sheets(given, ExpertSettings(), log)]
-        names = {sheet.name for sheet in sheets}
-        refusal = problem(
-            "output-exists",
-            "it holds other questions, or another expert's answers. Choose another name.",
-            str(self.path),
-        )
-        if len(names) > 1 or (
-            expert and label_key(expert) not in map(label_key, (*names, self.path.stem))
-        ):
-            raise refusal
-        for sheet in sheets:
-            checks = "question" in sheet.fields
-            headers, blanks = (
-                (("Question",), CALIBRATION_BLANKS) if checks else (form.headers, form.blanks)
-            )
-            if any(
-                sheet.table.find(header) is None
-                for header in (*headers, *(b.header for b in blanks), COMMENT)
-            ):
-                raise refusal
-            known = {
-                tuple(map(label_key, row)): row
-                for row in ([(q,) for q in form.calibration] if checks else form.rows)
-            }
-            columns = {
-                blank.key: sheet.table.require(blank.header, "").amounts(log, "the answer").values
-                for blank in blanks
-            }
-            for index in range(len(sheet.table)):
-                values: Values = {
-                    key: float(column[index])
-                    for key, column in columns.items()
-                    if not np.isnan(column[index])
-                }
-                values |= (
-                    {COMMENT: text}
-                    if (text := sheet.table.require(COMMENT, "").shown(index))
-                    else {}
-                )
-                key = tuple(
-                    label_key(sheet.table.require(header, "").shown(index)) for header in headers
-                )
-                if values and key not in known:
-                    raise refusal
-                self.answers |= {known[key]: values} if values else {}
-        log.raise_errors()
-        self.say(f"Carrying on from {counted(len(self.answers), 'saved answer')}.")
-        return expert or names.pop()
 
 
 def _to_expert(message: str, name: str) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Mapping, Sequence
 
@@ -100,7 +101,7 @@ def form_bytes(questionnaire: Questionnaire, experts: Mapping[str, Answers]) -> 
     book = new_workbook()
     _instructions(book.create_sheet("Instructions"), questionnaire)
     for name, answers in experts.items():
-        title = "Answers" if len(experts) == 1 else safe_name(name)[:24]
+        title = "Answers" if len(experts) == 1 else _title(name, book.sheetnames)
         _answer_sheet(book.create_sheet(title), questionnaire, name, answers)
         if questionnaire.calibration:
             _calibration_sheet(
@@ -115,6 +116,13 @@ def form_bytes(questionnaire: Questionnaire, experts: Mapping[str, Answers]) -> 
         sheet.protection.sheet = True
         sheet.protection.formatColumns = sheet.protection.formatRows = False
     return workbook_bytes(book, today())
+
+
+def _title(name: str, taken: Sequence[str]) -> str:
+    """Excel keeps "History" for itself, ignores case, and allows 31 signs, " check" included."""
+    used, stem = {title.casefold() for title in ("History", *taken)}, safe_name(name)
+    titles = itertools.chain([stem[:24]], (f"{stem[:20]} ({n})" for n in itertools.count(2)))
+    return next(t for t in titles if not {t.casefold(), f"{t} check".casefold()} & used)
 
 
 def _instructions(sheet: Worksheet, questionnaire: Questionnaire) -> None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +16,8 @@ from priorpool.importers.adjustment import adjust
 from priorpool.importers.layout import arrange
 from priorpool.importers.moments import Moments
 from priorpool.importers.studies.read import read_summary
-from priorpool.importers.units import FINGERPRINT_ROWS, Units, join_units, read_units
+from priorpool.importers.unit_rows import UnitFile
+from priorpool.importers.units import FINGERPRINT_ROWS, Units, join_units
 from priorpool.log import Log, Progress, no_progress
 from priorpool.settings import ExperimentSettings
 from priorpool.sources import Claims
@@ -31,16 +31,27 @@ def load_experiment(
 ) -> Experiment:
     if settings.outcome is None:
         return _from_summary(given, settings, log)
-    pieces = read_units(given, settings, log, order=settings.order, progress=progress)
+    file = UnitFile(given, settings, order=settings.order)
     if settings.controls or settings.cluster or settings.weights or settings.order:
-        return _from_all_units(join_units(pieces), settings, log)
-    return _from_pieces(pieces, settings, log)
+        return _from_all_units(file.whole(log, progress), settings, log)
+    (moments, binary, first), spellings = file.reduced(_summed, log, progress)
+    arms, *groups = (
+        labels.renamed({name: name for name in spellings.get(column, ())})
+        for column, labels in zip((settings.arm, *settings.by), moments.labels, strict=True)
+    )
+    _require_rows(moments.count, settings, str(first.origin))
+    layout, group, arm = arrange(arms, groups, settings, str(first.origin), log)
+    cells = _on_grid(layout, group, arm, moments.count, moments.mean, moments.sd)
+    return Experiment(
+        layout, cells, binary, settings, first.origin, fingerprint=first.fingerprint()
+    )
 
 
-def _from_pieces(pieces: Iterator[Units], settings: ExperimentSettings, log: Log) -> Experiment:
-    moments, binary, first = None, True, list[Units]()
-    settled = 0
-    for piece, part in _summarised(pieces):
+def _summed(pieces: Iterator[Units]) -> tuple[Moments, bool, Units]:
+    """Each cell's moments, whether the outcome is 0 or 1, and the first rows."""
+    moments, binary, first, settled = None, True, list[Units](), 0
+    for piece in pieces:
+        part = Moments.of([piece.arm, *piece.groups], piece.outcome)
         moments = part if moments is None else moments.joined(part)
         if len(moments.count) > 2 * settled + 10_000:
             moments = moments.pooled()
@@ -49,24 +60,7 @@ def _from_pieces(pieces: Iterator[Units], settings: ExperimentSettings, log: Log
         if sum(len(held.rows) for held in first) < FINGERPRINT_ROWS:
             first.append(piece)
     assert moments is not None
-    moments, origin = moments.pooled(), first[0].origin
-    _require_rows(moments.count, settings, str(origin))
-    layout, group, arm = arrange(moments.labels[0], moments.labels[1:], settings, str(origin), log)
-    cells = _on_grid(layout, group, arm, moments.count, moments.mean, moments.sd)
-    fingerprint = join_units(iter(first)).fingerprint()
-    return Experiment(layout, cells, binary, settings, origin, fingerprint=fingerprint)
-
-
-def _summarised(pieces: Iterator[Units]) -> Iterator[tuple[Units, Moments]]:
-    """Each piece is summed in a second thread while the next is parsed."""
-    with ThreadPoolExecutor(1) as worker:
-        pending: list[tuple[Units, Future[Moments]]] = []
-        for piece in pieces:
-            yield from ((earlier, job.result()) for earlier, job in pending)
-            pending = [
-                (piece, worker.submit(Moments.of, [piece.arm, *piece.groups], piece.outcome))
-            ]
-        yield from ((last, job.result()) for last, job in pending)
+    return moments.pooled(), binary, join_units(iter(first))
 
 
 def _require_rows(count: Array, settings: ExperimentSettings, where: str) -> None:

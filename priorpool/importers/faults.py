@@ -80,7 +80,9 @@ class Faults:
         text = f"{finding}. For instance, {place}: {first} Correct the file, or:"
         # A figure that is absent leaves nothing to decide; one that is wrong may be a typo.
         code = "incomplete" if {fault.code for fault in self.found} <= _ABSENT else "unusable"
-        asked = Question(Note("error", code, f"{finding}.", place), text, (_SKIP,))
+        asked = Question(
+            Note("error", code, f"{finding}. The first: {first}", place), text, (_SKIP,)
+        )
         log.questions[asked] = None
 
 

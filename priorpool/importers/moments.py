@@ -22,8 +22,11 @@ class Moments:
 
     @classmethod
     def of(cls, labels: Sequence[Categories], outcome: Array) -> Moments:
-        known = ~np.isnan(outcome)
-        return cls(tuple(labels), known, np.where(known, outcome, 0), np.zeros(0)).pooled()
+        codes, example = combinations([column.codes for column in labels], len(outcome))
+        if (missing := np.isnan(outcome)).any():
+            codes, outcome = codes[~missing], outcome[~missing]
+        moments = _pooled(codes, len(example), outcome)
+        return cls(tuple(column.take(example) for column in labels), *moments)
 
     def joined(self, other: Moments) -> Moments:
         labels = tuple(map(Categories.concat, zip(self.labels, other.labels, strict=True)))
@@ -31,20 +34,28 @@ class Moments:
         return Moments(labels, *(np.append(getattr(self, n), getattr(other, n)) for n in names))
 
     def pooled(self) -> Moments:
-        """Merge rows with the same labels, in two passes so that large means cost no precision."""
+        """With the rows that have the same labels merged."""
         codes, example = combinations([column.codes for column in self.labels], len(self.count))
-        size, weight = len(example), floats(self.count)
-        count = np.bincount(codes, weight, size)
-        mean = np.bincount(codes, weight * self.mean, size) / np.maximum(count, 1)
-        gap = self.mean - mean.take(codes)
-        weighted = weight * gap
-        squares = weighted * gap + self.squares if len(self.squares) else weighted * gap
-        slip = np.bincount(codes, weighted, size) / np.maximum(count, 1)
-        total = np.maximum(np.bincount(codes, squares, size) - count * slip**2, 0)
+        count, mean, between = _pooled(codes, len(example), self.mean, self.count)
         labels = tuple(column.take(example) for column in self.labels)
-        return Moments(labels, count, mean + slip, total)
+        return Moments(labels, count, mean, between + np.bincount(codes, self.squares, len(count)))
 
     @property
     def sd(self) -> Array:
         sd = np.sqrt(self.squares / np.where(self.count > 1, self.count - 1, np.nan))
         return np.where(sd < 1e-15 * np.abs(self.mean), 0.0, sd)
+
+
+def _pooled(
+    codes: Array, size: int, values: Array, weight: Array | None = None
+) -> tuple[Array, Array, Array]:
+    """Counts, means and squares, in two passes so that large means cost no precision."""
+
+    def total(terms: Array) -> Array:
+        return np.bincount(codes, terms if weight is None else weight * terms, size)
+
+    count = floats(np.bincount(codes, weight, size))
+    mean = total(values) / np.maximum(count, 1)
+    gap = values - mean.take(codes)
+    slip = total(gap) / np.maximum(count, 1)
+    return count, mean + slip, np.maximum(total(np.square(gap, out=gap)) - count * slip**2, 0)

@@ -17,7 +17,8 @@ from priorpool.files import Origin
 from priorpool.importers.moments import Moments
 from priorpool.importers.regression import Fitted, fit_regression
 from priorpool.importers.relabel import relabel_arms, relabel_group
-from priorpool.importers.units import Units, absent_columns, join_units, read_units, selected
+from priorpool.importers.unit_rows import UnitFile, selected
+from priorpool.importers.units import Units
 from priorpool.labels import header_key, label_key, listing
 from priorpool.log import Log
 from priorpool.questions import toml_key
@@ -165,7 +166,7 @@ def inherit(
     wanted = [
         column for columns in lists.values() for column in columns if column not in pilot.columns
     ]
-    absent = absent_columns(given, pilot, wanted) if wanted else set()
+    absent = UnitFile(given, pilot).absent(wanted) if wanted else set()
     for name, columns in lists.items():
         if lacking := [column for column in columns if column in absent]:
             message = (
@@ -188,9 +189,7 @@ def inherit(
 def load_pilot(given: Input, settings: PilotSettings, log: Log) -> Sources:
     if settings.outcome is None:
         raise problem("bad-setting", 'name the outcome column: outcome = "...".', given.origin.name)
-    units = join_units(
-        read_units(given, settings, log, split=settings.split, headers=settings.columns)
-    )
+    units = UnitFile(given, settings, settings.split, headers=settings.columns).whole(log)
     arm, kept = relabel_arms(units.arm, settings, str(units.origin), log)
     groups = (
         relabel_group(g, name, settings) for g, name in zip(units.groups, settings.by, strict=True)

@@ -4,22 +4,18 @@ from __future__ import annotations
 
 import datetime
 import re
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-import pandas as pd
 
 from priorpool.arrays import Array, floats
 from priorpool.categories import Categories
 from priorpool.errors import problem
-from priorpool.labels import label_key, listing, suggestion
+from priorpool.labels import label, label_key, listing, suggestion
 from priorpool.log import Log
 from priorpool.tables.column import Column
-from priorpool.tables.numbers import is_broken, is_missing, parse_number
+from priorpool.tables.numbers import TRUTH, is_broken, is_missing, is_missing_number, parse_number
 
-_YES = ("yes", "y", "true", "t", "wahr", "vrai", "ja", "oui", "sí", "si", "1")
-_NO = ("no", "n", "false", "f", "falsch", "faux", "nein", "non", "0")
-_TRUTH = {**dict.fromkeys(_YES, 1.0), **dict.fromkeys(_NO, 0.0)}
 _MISSING_CODE = re.compile(r"-?(9+[789]?|88+|77+)|-[78]")
 _OUTCOME_REMEDY = (
     "Give a number or leave the cell empty. If this text means missing, list it in "
@@ -27,97 +23,129 @@ _OUTCOME_REMEDY = (
 )
 
 
-def read_outcome(column: Column, event: str | None, log: Log) -> Array:
-    if event is not None:
-        return _indicator(column, event, log)
-    if column.value_labels or not pd.api.types.is_numeric_dtype(column.values.dtype):
-        answers = _yes_or_no(column, log)
-        if answers is not None:
-            return answers
-    if column.value_labels:
-        named = listing(f"{code:g} = {text}" for code, text in column.value_labels.items())
-        message = (
-            f'"{column.header}" has value labels ({named}); its codes were used as numbers. '
-            "List any code that means missing in missing = [...]."
-        )
-        log.warn("codes-as-numbers", message, str(column.origin))
-    values = column.amounts(log, "the outcome", _OUTCOME_REMEDY).values
-    _warn_of_missing_codes(values, column, log)
-    return values
+@dataclass
+class Outcome:
+    """Reads the outcome from each piece of a file in turn; `finish` speaks of the whole."""
+
+    event: str | None
+    labels: dict[str, str] = field(default_factory=dict)
+    ends: list[tuple[float, str]] = field(default_factory=list)
+    count: int = 0
+    column: Column | None = None
+
+    def read(self, column: Column, log: Log) -> Array:
+        self.column = column
+        if self.event is not None:
+            return self._indicator(column, self.event, log)
+        if column.facts.answers:
+            return _yes_or_no(column, log)
+        values = read_numbers(column, "the outcome", _OUTCOME_REMEDY, log)
+        self._note_ends(values, column)
+        return values
+
+    def _indicator(self, column: Column, event: str, log: Log) -> Array:
+        labels = column.labels(log)
+        if label_key(event) not in labels.keys and column.value_labels:
+            labels = replace(column, value_labels={}).labels()
+        for key, name in zip(labels.keys, labels.names, strict=True):
+            self.labels[key] = min(name, self.labels.get(key, name))
+        unknown = labels.blank | labels.matches(lambda name: _is_unknown(name, event))
+        return np.where(unknown, np.nan, labels.among([event]))
+
+    def _note_ends(self, values: Array, column: Column) -> None:
+        """Keeps the lowest and the highest value, and the next of each if that is like a code."""
+        self.count += len(values) - int(np.isnan(values).sum())
+        for extreme, nothing in ((np.fmin, np.inf), (np.fmax, -np.inf)):
+            end = extreme.reduce(values, initial=nothing)
+            if _is_like_a_code(end):
+                self.ends.append((end, column.place(int(np.argmax(values == end)))))
+                end = extreme.reduce(values[values != end], initial=nothing)
+            self.ends += [(end, "")] if np.isfinite(end) else []
+
+    def finish(self, log: Log) -> None:
+        if self.column is not None and self.event is not None:
+            self._name_the_events(self.column, self.event, log)
+        values = sorted({value for value, _ in self.ends})
+        codes = [end for end in {*values[:1], *values[-1:]} if _is_like_a_code(end)]
+        rest = [value for value in values if value not in codes]
+        for code in sorted(codes) if rest and self.count > 2 + len(codes) else ():
+            # A code such as -99, or 9 among 0s and 1s, lies far outside everything else.
+            if max(code - rest[-1], rest[0] - code) > 2 * (rest[-1] - rest[0]):
+                message = (
+                    f"{code:g} lies far from every other outcome, and was used as a number. If it "
+                    f"means missing, set missing = [{code:g}]."
+                )
+                log.warn("missing-code", message, next(at for end, at in self.ends if end == code))
+
+    def _name_the_events(self, column: Column, event: str, log: Log) -> None:
+        names = (name for key, name in sorted(self.labels.items()) if key != label_key(event))
+        others = [name for name in names if not _is_unknown(name, event)]
+        if label_key(event) not in self.labels and len(others) > 1:
+            hint = suggestion(event, others) or f" It holds: {listing(others)}."
+            message = f'the event "{event}" is not in "{column.header}".{hint}'
+            raise problem("unknown-label", message, str(column.origin))
+        message = f'"{event}" counts as an event; not as events: {listing(others) or "nothing"}.'
+        log.add("info" if len(others) == 1 else "warning", "event", message, str(column.origin))
 
 
-def _warn_of_missing_codes(values: Array, column: Column, log: Log) -> None:
-    """A code such as -99, or 9 among 0s and 1s, lies far outside everything else."""
-    ends = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
-    codes = [end for end in ends if _MISSING_CODE.fullmatch(f"{end:.10g}")]
-    rest = values[~np.isnan(values) & ~np.isin(values, codes)] if codes else values[:0]
-    for code in codes if len(rest) > 2 else ():
-        if max(code - rest.max(), rest.min() - code) > 2 * np.ptp(rest):
-            message = (
-                f"{code:g} lies far from every other outcome, and was used as a number. If it "
-                f"means missing, set missing = [{code:g}]."
-            )
-            log.warn("missing-code", message, column.place(int(np.argmax(values == code))))
+def _is_like_a_code(value: float) -> bool:
+    return bool(_MISSING_CODE.fullmatch(f"{value:.10g}"))
 
 
-def is_yes_or_no(column: Column) -> bool:
-    return _yes_or_no(column, Log()) is not None
+def _is_unknown(name: str, event: str) -> bool:
+    return is_missing(name) and name.casefold() != "none" and label_key(name) != label_key(event)
 
 
-def _yes_or_no(column: Column, log: Log) -> Array | None:
-    distinct = column.distinct[1][:50]
-    words = [label_key(column.value_labels.get(value, value)) for value in distinct]
-    if not any(word in _TRUTH and not word.isdigit() for word in words):
-        return None
+def _yes_or_no(column: Column, log: Log) -> Array:
     labels = column.labels(log)
-    values = np.array([*(_TRUTH.get(key, np.nan) for key in labels.keys), np.nan])[labels.codes]
-    other = np.isnan(values) & ~labels.blank & ~labels.matches(is_missing)
-    if other.sum() > np.isfinite(values).sum():
-        return None
+    values = np.array([*(TRUTH.get(key, np.nan) for key in labels.keys), np.nan])[labels.codes]
     log.each(
         "error",
         "not-a-number",
-        other,
+        np.isnan(values) & ~labels.blank & ~labels.matches(is_missing),
         lambda i: (
-            f'the outcome is "{labels[i]}" where others say yes or no. Correct it, or list it '
-            "in missing = [...].",
+            f'the outcome is "{column.shown(i)}" where others say yes or no. Correct it, or list '
+            "it in missing = [...].",
             column.place(i),
         ),
     )
     return floats(values)
 
 
-def _indicator(column: Column, event: str, log: Log) -> Array:
-    labels = column.labels(log)
-    if label_key(event) not in labels.keys and column.value_labels:
-        labels = replace(column, value_labels={}).labels()
-    others = [name for name in labels.names if label_key(name) != label_key(event)]
-    unknown = [name for name in others if is_missing(name) and name.casefold() != "none"]
-    others = [name for name in others if name not in unknown]
-    if label_key(event) not in labels.keys and len(others) > 1:
-        hint = suggestion(event, others) or f" It holds: {listing(others)}."
-        message = f'the event "{event}" is not in "{column.header}".{hint}'
-        raise problem("unknown-label", message, str(column.origin))
-    message = f'"{event}" counts as an event; not as events: {listing(others) or "nothing"}.'
-    log.add("info" if len(others) == 1 else "warning", "event", message, str(column.origin))
-    return np.where(labels.blank | labels.among(unknown), np.nan, labels.among([event]))
+def read_numbers(column: Column, what: str, remedy: str, log: Log) -> Array:
+    """Codes with value labels, such as -99 for "Refused", may not be amounts at all."""
+    values = column.amounts(log, what, remedy).values
+    typed = {code: parse_number(code) for code in column.value_labels}
+    labelled = [code for code, number in typed.items() if number and (values == number.value).any()]
+    if labelled:
+        named = listing(f"{label(code)} = {column.value_labels[code]}" for code in labelled)
+        message = (
+            f'"{column.header}" has value labels ({named}); its codes were used as numbers. '
+            "List any code that means missing in missing = [...]."
+        )
+        log.warn("codes-as-numbers", message, str(column.origin))
+    return values
 
 
 def read_control(column: Column, categorical: bool, log: Log) -> Array | Categories:
     """Numeric if most of it is numbers, so that one typo is an error and not a category."""
-    if not categorical and not isinstance(column.values.dtype, pd.CategoricalDtype):
-        known = ~column.each_value(lambda v: is_missing(v) or column.declared_missing(v), True)
+    if categorical or column.categorical:
+        return column.labels(log)
+    if column.value_labels or not column.is_numeric:
+        known = ~column.each_value(
+            lambda v: is_missing_number(v) or column.declared_missing(v), True
+        )
         numeric = column.each_value(
             lambda v: v not in column.value_labels and (is_broken(v) or bool(parse_number(v)))
         )
-        if 2 * (numeric & known).sum() >= known.sum():
-            remedy = f'Give a number, or set categorical = ["{column.header}"].'
-            return column.amounts(log, f'the control "{column.header}"', remedy).values
-    return column.labels(log)
+        if 2 * (numeric & known).sum() < known.sum():
+            return column.labels(log)
+    remedy = f'Give a number, or set categorical = ["{column.header}"].'
+    return read_numbers(column, f'the control "{column.header}"', remedy, log)
 
 
 def read_weights(column: Column, log: Log) -> Array:
-    weights = column.amounts(log, "the weight").values
+    weights = read_numbers(column, "the weight", "", log)
     message = "the weight is negative. Give a positive number."
     log.each("error", "negative-weight", weights < 0, lambda i: (message, column.place(i)))
     return weights

@@ -36,6 +36,7 @@ def align(
         mean, variance, count = precision_of(batch, model, rate, binary, log)
         found = match(batch, ~np.isnan(mean), layout, shares, log)
         row = found.row
+        limits.PRIORS.enforce(len(row) + sum(len(entry["row"]) for entry in entries))
         block = 0 if batch.panel is None else 1 + list(panels).index(batch.panel)
         entries.append(
             {

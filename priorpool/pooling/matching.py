@@ -49,7 +49,7 @@ def match(claims: Claims, usable: Array, layout: Layout, shares: Array, log: Log
         rows = np.flatnonzero(usable & (pattern == bits))
         given = [at for at in range(len(codes)) if bits >> at & 1]
         columns = [np.append(layout.groups[at].codes, codes[at][rows]) for at in given]
-        row, group, share = _expand(rows, columns, shares, claims, log)
+        row, group, share = _expand(rows, columns, shares, len(layout.arms), claims, log)
         parts.append((row, group, share, np.full(len(row), len(given))))
         if len(given) < len(codes) and len(shares) > 1:
             lacking = listing(name for at, name in enumerate(layout.by) if at not in given)
@@ -63,7 +63,7 @@ def match(claims: Claims, usable: Array, layout: Layout, shares: Array, log: Log
 
 
 def _expand(
-    rows: Array, columns: list[Array], shares: Array, claims: Claims, log: Log
+    rows: Array, columns: list[Array], shares: Array, arms: int, claims: Claims, log: Log
 ) -> tuple[Array, Array, Array]:
     """Pair each row with every group that agrees with it; `columns` list the groups first."""
     groups = len(shares)
@@ -71,7 +71,11 @@ def _expand(
     of_group, of_row = keys[:groups], keys[groups:]
     sizes = np.bincount(of_group, minlength=len(example))
     counts = sizes[of_row]
-    limits.PRIORS.enforce(int(counts.sum()), str(claims.origin))
+    if counts.sum() * arms > limits.PRIORS.most:
+        # A source takes a place in every arm of each group that it bears on.
+        distinct = combinations([claims.source.codes[rows], of_row], len(rows))[1]
+        needed = max(counts.sum(), counts[distinct].sum() * arms)
+        limits.PRIORS.enforce(int(needed), str(claims.origin))
     if not counts.all():
         message = (
             f"{(counts == 0).sum():,} figures are for combinations of groups that the experiment "

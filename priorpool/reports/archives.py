@@ -1,4 +1,4 @@
-"""Dated, reproducible archives, and telling priorpool's own results from people's work."""
+"""Dated, reproducible archives."""
 
 from __future__ import annotations
 
@@ -6,11 +6,6 @@ import datetime
 import io
 import os
 import zipfile
-from pathlib import Path
-
-from priorpool.errors import problem
-
-RESULTS = "priorpool results"
 
 
 def today() -> datetime.date:
@@ -29,14 +24,3 @@ def reproducible(archive: bytes) -> bytes:
         for name in old.namelist():
             new.writestr(zipfile.ZipInfo(name), old.read(name), zipfile.ZIP_DEFLATED)
     return stream.getvalue()
-
-
-def refuse_other_workbook(path: Path) -> None:
-    """Results replace earlier results, but never a workbook that someone may have typed into."""
-    if path.suffix.lower() != ".xlsx" or not zipfile.is_zipfile(path):
-        return
-    with zipfile.ZipFile(path) as book:
-        properties = book.read(name) if (name := "docProps/core.xml") in book.namelist() else b""
-    if RESULTS.encode() not in properties:
-        message = "this workbook may hold someone's work. Choose another name, or delete it."
-        raise problem("output-exists", message, str(path))

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from priorpool.files import column_letter, output_format, write_whole
+from priorpool import output
+from priorpool.files import column_letter
 from priorpool.importers.studies.exported import SOURCES_FORMAT
 from priorpool.importers.studies.vocabulary import FORMAT_COLUMN
 from priorpool.labels import counted
@@ -95,8 +96,8 @@ def draft_view(draft: pd.DataFrame) -> View:
 def write_draft(draft: pd.DataFrame, path: Path) -> Path:
     headers = [*map(str, draft.columns), FORMAT_COLUMN]
     rows = [[*row, SOURCES_FORMAT] for row in draft.to_numpy(dtype=object).tolist()]
-    if output_format(path, ("xlsx", "csv")) == "csv":
-        return write_whole(path, csv_bytes(headers, rows))
+    if output.output_format(path, ("xlsx", "csv")) == "csv":
+        return output.write(path, csv_bytes(headers, rows))
     from openpyxl.styles import PatternFill
     from openpyxl.worksheet.datavalidation import DataValidation
 
@@ -113,4 +114,4 @@ def write_draft(draft: pd.DataFrame, path: Path) -> Path:
             choices.add(address)
             sheet[address].fill = PatternFill("solid", fgColor="FFF2CC")
     add_instructions(book, "A draft, to be reviewed", _REVIEW)
-    return write_whole(path, spreadsheets.workbook_bytes(book, today()))
+    return output.write(path, lambda: spreadsheets.workbook_bytes(book, today()))

@@ -8,14 +8,14 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from priorpool import output
 from priorpool.errors import problem
-from priorpool.files import output_format, refuse_input_as_output, write_whole
 from priorpool.importers.studies.exported import SOURCES_FORMAT
 from priorpool.importers.studies.vocabulary import FORMAT_COLUMN
 from priorpool.pooling.analysis import Analysis
 from priorpool.pooling.frames import group_columns
 from priorpool.pooling.listing import prior_table
-from priorpool.reports.archives import RESULTS, refuse_other_workbook, today
+from priorpool.reports.archives import today
 from priorpool.reports.numbers import is_blank
 
 
@@ -63,16 +63,13 @@ def write_rows(
     rows: Sequence[Sequence[Any]],
     inputs: Iterable[Path],
 ) -> Path:
-    if output_format(path, ("csv", "xlsx")) == "csv":
-        return write_whole(path, csv_bytes(headers, rows), inputs)
+    if output.output_format(path, ("csv", "xlsx")) == "csv":
+        return output.write(path, csv_bytes(headers, rows), inputs)
     from priorpool.reports import spreadsheets
 
-    refuse_input_as_output(path, inputs)
-    refuse_other_workbook(path)
     book = spreadsheets.new_workbook()
-    book.properties.category = RESULTS
     spreadsheets.add_rows(book.create_sheet(sheet), headers, rows)
-    return write_whole(path, spreadsheets.workbook_bytes(book, today()), inputs)
+    return output.write(path, lambda: spreadsheets.workbook_bytes(book, today()), inputs)
 
 
 def csv_bytes(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:

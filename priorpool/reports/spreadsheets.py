@@ -175,5 +175,6 @@ def workbook_bytes(book: Workbook, date: datetime.date) -> bytes:
         date, datetime.time()
     )
     stream = io.BytesIO()
-    ExcelWriter(book, zipfile.ZipFile(stream, "w")).save()
+    with zipfile.ZipFile(stream, "w") as archive:
+        ExcelWriter(book, archive).save()
     return reproducible(stream.getvalue())

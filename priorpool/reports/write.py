@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import os
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import quote
 
+from priorpool import output
 from priorpool.diagnostics.robustness import Robustness
-from priorpool.files import FIGURE_FORMATS, output_format, refuse_input_as_output, write_whole
+from priorpool.output import FIGURE_FORMATS, output_format
 from priorpool.pooling.frames import records
 from priorpool.pooling.listing import prior_table, stated_table
 from priorpool.reports import json_output
-from priorpool.reports.archives import RESULTS, refuse_other_workbook
 from priorpool.reports.document import Document, build_document
 from priorpool.reports.naming import Naming
 from priorpool.reports.readings import left_out_frame
@@ -40,7 +41,7 @@ def write_figures(robust: Robustness, folder: Path, kind: str) -> dict[str, Path
     images = {name: chart.image(kind) for name, chart in build_charts(robust).items()}
     inputs = robust.pooled.provenance.paths
     return {
-        name: write_whole(folder / f"{name}.{kind}", image, inputs)
+        name: output.write(folder / f"{name}.{kind}", image, inputs)
         for name, image in images.items()
     }
 
@@ -51,36 +52,46 @@ def write_report(
     """Markdown and LaTeX cannot hold images; they link to the figures if a `folder` is given."""
     kind = output_format(path, TEMPLATED if template else REPORT_FORMATS)
     inputs = [*robust.pooled.provenance.paths, *([template] if template else [])]
-    refuse_input_as_output(path, inputs)
-    refuse_other_workbook(path)
+    output.check(path, inputs)
     document = build_document(robust)
     figures = write_figures(robust, folder, figure_format) if folder else {}
-    content: bytes | str
-    if kind == "json":
-        content = _json(robust, document)
-    elif kind == "xlsx":
-        content = _workbook(document)
-    elif kind == "docx":
-        from priorpool.reports.word import word_bytes
+    if folder and (kind, figure_format, template) == ("tex", "svg", None):
+        figures = write_figures(robust, folder, "pdf")  # LaTeX cannot show SVG
 
-        content = word_bytes(document, build_charts(robust))
-    else:
+    def content() -> bytes | str:
+        if kind == "json":
+            return _json(robust, document)
+        if kind == "xlsx":
+            return _workbook(document)
+        if kind == "docx":
+            from priorpool.reports.word import word_bytes
+
+            return word_bytes(document, build_charts(robust))
         from priorpool.reports.markup import render
 
-        links = {
-            name: Path(os.path.relpath(file, path.parent)).as_posix()
-            for name, file in figures.items()
-        }
+        links = {name: _link(file, path, kind) for name, file in figures.items()}
         context = {
             "report": document,
             "tables": {table.name: table for table in document.tables},
             "charts": build_charts(robust) if kind == "html" or links else {},
-            "links": {name: quote(link) if kind == "md" else link for name, link in links.items()},
+            "links": links,
             "result": json_output.result_object(robust.pooled, robust) if template else None,
             "column_shares": column_shares,
         }
-        content = render(kind, context, template)
-    return write_whole(path, content, inputs)
+        return render(kind, context, template)
+
+    # What a template gives is printed as it stands: it may be a fragment of someone's paper.
+    return output.write(path, content, inputs, seal=template is None)
+
+
+def _link(figure: Path, report: Path, kind: str) -> str:
+    try:
+        link = Path(os.path.relpath(figure, report.parent)).as_posix()
+    except ValueError:  # they are on different drives
+        link = figure.resolve().as_posix()
+    if kind == "tex":
+        return re.sub(r"[%#{}]", lambda sign: rf"\csname cs_to_str:N\endcsname\{sign[0]}", link)
+    return quote(link) if kind == "md" else link
 
 
 def _json(robust: Robustness, document: Document) -> str:
@@ -105,7 +116,6 @@ def _workbook(document: Document) -> bytes:
     from priorpool.reports import spreadsheets
 
     book = spreadsheets.new_workbook()
-    book.properties.category = RESULTS
     about = book.create_sheet("About")
     spreadsheets.set_widths(about, (24, 100))
     methods = next(section for section in document.sections if section.paragraphs)

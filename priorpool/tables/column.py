@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -33,6 +35,34 @@ class Conventions:
     delimiter: str | None = None
     missing: frozenset[str] = frozenset()
     table_marks: Callable[[], frozenset[str]] = frozenset
+    column_marks: Callable[[], frozenset[str]] = frozenset
+
+
+@dataclass(frozen=True)
+class Facts:
+    """What any one cell can show about its whole column. Each only grows as more is read."""
+
+    marks: frozenset[str] = frozenset()
+    percent: bool = False
+    yes_or_no: bool = False
+    # Up to three numbers other than 0 and 1; three make it a column of numbers.
+    numbers: frozenset[float] = frozenset()
+
+    def __or__(self, other: Facts) -> Facts:
+        return Facts(
+            self.marks | other.marks,
+            self.percent or other.percent,
+            self.yes_or_no or other.yes_or_no,
+            self.numbers if len(self.numbers) > 2 else self.numbers | other.numbers,
+        )
+
+    @property
+    def answers(self) -> bool:
+        return self.yes_or_no and len(self.numbers) < 3
+
+    @property
+    def decisions(self) -> tuple[frozenset[str], bool, bool]:
+        return self.marks, self.percent, self.answers
 
 
 @dataclass(frozen=True)
@@ -54,6 +84,8 @@ class Column:
     conventions: Conventions = Conventions()
     above: str = ""
     value_labels: Mapping[object, str] = field(default_factory=dict)
+    categorical: bool = False
+    elsewhere: Facts = Facts()
 
     @property
     def full_header(self) -> str:
@@ -77,13 +109,48 @@ class Column:
     def distinct(self) -> tuple[Array, list[object]]:
         """Each row's index into the distinct values; -1 for an empty one."""
         if isinstance(self.values.dtype, pd.CategoricalDtype):
-            return self.values.cat.codes.to_numpy(), self.values.cat.categories.tolist()
+            return self.values.cat.codes.to_numpy().astype(
+                np.intp
+            ), self.values.cat.categories.tolist()
         codes, distinct = pd.factorize(self.values)
         return codes, list(distinct.tolist())
 
     @cached_property
     def contents(self) -> Contents:
         return Contents.of(self.values, self.value_labels, self.declared_missing)
+
+    @cached_property
+    def _typed(self) -> tuple[list[bool], list[Typed | None], Array]:
+        """For each distinct value: whether it is missing, its number, and whether a row has it."""
+        codes, distinct = self.distinct
+        absent = [numbers.is_missing_number(v) or self.declared_missing(v) for v in distinct]
+        typed = [None if gone else self._parse(v) for v, gone in zip(distinct, absent, strict=True)]
+        return absent, typed, np.bincount(codes + 1, minlength=len(distinct) + 1)[1:] > 0
+
+    @cached_property
+    def facts(self) -> Facts:
+        """Its own, with those of the pieces of its file that came before."""
+        if self.is_numeric and not self.value_labels:
+            return self.elsewhere
+        _, typed, used = self._typed
+        found = [number for number, is_used in zip(typed, used, strict=True) if number and is_used]
+        worded = (
+            self.value_labels.get(value, value)
+            for value, number, is_used in zip(self.distinct[1], typed, used, strict=True)
+            if is_used and (self.value_labels or not number)
+        )
+        others = (number.value for number in found if number.value not in (0, 1))
+        return self.elsewhere | Facts(
+            frozenset(number.mark for number in found if number.mark),
+            any(number.percent for number in found),
+            any(label_key(word) in numbers.TRUTH.keys() - {"0", "1"} for word in worded),
+            frozenset(itertools.islice(dict.fromkeys(() if self.value_labels else others), 3)),
+        )
+
+    @property
+    def is_numeric(self) -> bool:
+        """Whether its values are stored as numbers, and not as text."""
+        return pd.api.types.is_numeric_dtype(self.values.dtype)
 
     def recoded(self, values: Iterable[object]) -> Column:
         """With these in place of its distinct values, in their order."""
@@ -104,36 +171,51 @@ class Column:
         return labels
 
     @cached_property
+    def _written(self) -> tuple[list[object], Array, Array | None]:
+        """Each distinct value as a label and its count; and the broken rows, if any are."""
+        codes, distinct = self.distinct
+        counts = np.bincount(codes + 1, minlength=len(distinct) + 1)[1:]
+        broken = [numbers.is_broken(v) and not self.declared_missing(v) for v in distinct]
+        names = [
+            "" if bad or self.declared_missing(value) else self.value_labels.get(value, value)
+            for value, bad in zip(distinct, broken, strict=True)
+        ]
+        return names, counts, np.array([*broken, False])[codes] if any(broken) else None
+
+    @cached_property
     def _labels(self) -> tuple[Categories, Array | None]:
         codes, distinct = self.distinct
         plain = not (self.value_labels or self.conventions.missing)
         if plain and pd.api.types.is_integer_dtype(self.values.dtype):
             texts = tuple(map(str, distinct))  # each is in use, and is its own key
             return Categories(codes.astype(np.int32), texts, texts), None
-        broken = [numbers.is_broken(v) and not self.declared_missing(v) for v in distinct]
-        names = [
-            "" if bad or self.declared_missing(value) else self.value_labels.get(value, value)
-            for value, bad in zip(distinct, broken, strict=True)
-        ]
-        mask = np.array([*broken, False])[codes] if any(broken) else None
-        return Categories.merge(codes, names), mask
+        names, counts, broken = self._written
+        return Categories.merge(codes, names, counts), broken
+
+    @property
+    def spellings(self) -> Counter[str]:
+        """How many rows have each label, as it is spelled there."""
+        names, counts, _ = self._written
+        found = Counter[str]()
+        for name, count in zip(names, counts.tolist(), strict=True):
+            if count and (text := label(name)):
+                found[text] += count
+        return found
 
     def numbers(self, log: Log, what: str, remedy: str = "", *, whole: bool = False) -> Numbers:
         """`what` names the quantity in messages, as in "the SD"; `whole` says it is a count."""
         remedy = remedy or "Give a number, or leave the cell empty."
-        if pd.api.types.is_numeric_dtype(self.values.dtype):
+        if self.is_numeric:
             return self._stored_numbers(log, what, remedy)
         codes, distinct = self.distinct
-        absent = [numbers.is_missing_number(v) or self.declared_missing(v) for v in distinct]
-        typed = [None if gone else self._parse(v) for v, gone in zip(distinct, absent, strict=True)]
-        used = np.bincount(codes + 1, minlength=len(distinct) + 1)[1:] > 0
-        found = [number for number, is_used in zip(typed, used, strict=True) if number and is_used]
-        marks = frozenset(number.mark for number in found if number.mark)
+        absent, typed, used = self._typed
+        marks = self.facts.marks or self.conventions.column_marks()
         values = np.array(
             [self._settle(v, n, marks, whole) for v, n in zip(distinct, typed, strict=True)]
             + [np.nan]
         )[codes]
         bad = np.isnan(values) & ~np.array([*absent, True])[codes]
+        values = self._without_missing_codes(values)
         unsettled = bad & np.array([*(bool(n and n.ambiguous) for n in typed), False])[codes]
         log.each(
             "error",
@@ -141,10 +223,11 @@ class Column:
             bad & ~unsettled,
             lambda i: (self._not_a_number(i, what, remedy), self.place(i)),
         )
-        if unsettled.any():
+        asked = any(question.note.code == "ambiguous-number" for question in log.questions)
+        if unsettled.any() and not asked:
             first = int(np.argmax(unsettled))
             log.ask(self._both_readings(first, what))
-        if any(number.starred for number in found):
+        if any(number and number.starred for number in itertools.compress(typed, used)):
             message = f'stars and daggers after numbers in "{self.header}" were ignored.'
             log.info("marks-ignored", message, str(self.origin))
         percent = np.array([*(bool(number and number.percent) for number in typed), False])[codes]
@@ -153,7 +236,7 @@ class Column:
     def amounts(self, log: Log, what: str, remedy: str = "", *, whole: bool = False) -> Numbers:
         """Numbers with 12% read as 0.12, unless the header says that the unit is percent."""
         read = self.numbers(log, what, remedy, whole=whole)
-        if not read.percent.any() or self.in_percent:
+        if not self.facts.percent or self.in_percent:
             return read
         mixed = ~read.percent & (np.abs(read.values) > 1)
         log.each(
@@ -176,16 +259,17 @@ class Column:
         return bool(PERCENT_WORDS & set(header_words(self.full_header)))
 
     def _stored_numbers(self, log: Log, what: str, remedy: str) -> Numbers:
-        values = self.values.to_numpy(dtype=float, na_value=np.nan)
-        if self.conventions.missing:
-            codes = [n.point for n in map(numbers.parse_number, self.conventions.missing) if n]
-            values = np.where(np.isin(values, codes), np.nan, values)
+        values = self._without_missing_codes(self.values.to_numpy(dtype=float, na_value=np.nan))
         bad = np.isinf(values)
         if bad.any():
             message = f"{what} is infinite. {remedy}"
             log.each("error", "not-a-number", bad, lambda i: (message, self.place(i)))
             values = np.where(bad, np.nan, values)
         return Numbers(values, bad, np.zeros(len(values), dtype=bool))
+
+    def _without_missing_codes(self, values: Array) -> Array:
+        codes = [n.point for n in map(numbers.parse_number, self.conventions.missing) if n]
+        return np.where(np.isin(values, codes), np.nan, values) if codes else values
 
     def _parse(self, value: object) -> Typed | None:
         typed = numbers.parse_number(value)
@@ -248,3 +332,17 @@ class Column:
         return question(
             "error", "ambiguous-number", finding, "Which is it?", choices, self.place(index)
         )
+
+
+def joined_column(parts: Sequence[Column], rows: Array) -> Column:
+    if parts[0].is_numeric:
+        values = pd.Series(np.concatenate([part.values.to_numpy() for part in parts]), copy=False)
+        return replace(parts[0], values=values, rows=rows)
+    position: dict[object, int] = {}
+    codes = []
+    for own, distinct in (part.distinct for part in parts):
+        recode = [position.setdefault(value, len(position)) for value in distinct]
+        codes.append(np.array([*recode, -1], dtype=np.int32)[own])
+    kind = pd.CategoricalDtype(pd.Index(list(position), dtype=object))
+    values = pd.Series(pd.Categorical.from_codes(np.concatenate(codes), dtype=kind))
+    return replace(parts[0], values=values, rows=rows)

@@ -21,6 +21,7 @@ class BrokenCell:
         return self.shown
 
 
+EMPTY_ROW: list[object] = []  # shared by the rows of a gap, and never added to
 UNCALCULATED = BrokenCell("a formula with no stored value")
 
 
@@ -57,6 +58,7 @@ def is_blank(value: object) -> bool:
 
 
 def put(rows: list[list[object]], row: int, column: int, value: object) -> None:
-    rows.extend([] for _ in range(row + 1 - len(rows)))
+    rows.extend([EMPTY_ROW] * (row + 1 - len(rows)))
+    rows[row] = rows[row] or []
     rows[row].extend([""] * (column + 1 - len(rows[row])))
     rows[row][column] = value

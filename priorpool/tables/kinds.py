@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import json
+import os
+import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -24,9 +27,14 @@ _ZIP_PARTS = {"xl/workbook.xml": "xlsx", "content.xml": "ods", "word/document.xm
 
 
 def require_file(path: Path, name: str) -> None:
-    if path.is_dir():
+    if re.search("[\b\t\n\f\r]", name) and not os.path.lexists(path):
+        message = "there is no such file. In a project file, write / instead of a backslash."
+        raise problem("missing-file", message, json.dumps(name, ensure_ascii=False))
+    with reporting_damage(name):
+        is_folder, is_file = path.is_dir(), path.is_file()
+    if is_folder:
         raise problem("missing-file", "this is a folder. Name a file inside it.", name)
-    if not path.is_file():
+    if not is_file:
         nearby = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
         hint = suggestion(path.name, nearby) or " Check the name and the folder."
         raise problem("missing-file", f"there is no such file.{hint}", name)
@@ -53,6 +61,13 @@ def file_kind(path: Path, name: str) -> str:
             return kind
     message = "this archive is not an xlsx or ods workbook. Unpack it, or save it as xlsx."
     raise problem("unreadable-file", message, name)
+
+
+def is_markup(path: Path) -> bool:
+    """Some programs save an HTML table, or Excel's XML, under the name .xls."""
+    with path.open("rb") as stream:
+        start = stream.read(200).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \r\n\t")
+    return bool(re.match(rb"(?i)<(!doctype|\?xml|html|table|head|meta|style|body|div)\b", start))
 
 
 @contextmanager

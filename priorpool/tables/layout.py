@@ -1,16 +1,18 @@
-"""From a grid to a table: the rows below the header, without totals and footnotes."""
+"""From rows to a table. These rules serve workbooks and every piece of a text file alike."""
 
 from __future__ import annotations
 
 import functools
 import itertools
 import re
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from priorpool.files import column_letter
+from priorpool.arrays import Array
+from priorpool.files import Origin, column_letter
 from priorpool.labels import counted, label, label_key, listing
 from priorpool.log import Log
 from priorpool.settings import FileSettings
@@ -20,88 +22,152 @@ from priorpool.tables.header import Header
 from priorpool.tables.numbers import is_broken, is_missing_number, marks_in, parse_number
 from priorpool.tables.table import Table
 
-TOTAL = re.compile(
-    r"((grand |sub-? ?)?totals?|overall|pooled|sum|summe|gesamt|mean|average|all (studies|sites|"
-    r"arms))"
-    r"( (across|over|of all|of the) .*| (estimate|effect|result|sample)s?| ?\(.*\))?:?",
-    re.IGNORECASE,
-)
-_REMARK = re.compile(r"[#*†‡]|(notes?|sources?|abbreviations)\s*[:.]", re.IGNORECASE)
+Row = Sequence[object]
+TOP_ROWS = 2_000
+REMARK = re.compile(r"[#*†‡]|(notes?|sources?|abbreviations)\s*[:.]", re.IGNORECASE)
 
 
-def table_from_grid(grid: Grid, header: Header, settings: FileSettings, log: Log) -> Table:
-    rows = _with_merges_filled(grid, header, log)
-    heading = [label(value) for value in grid.rows[header.last_row]] if header.last_row >= 0 else []
-    numbers = [
-        number
-        for number in range(header.last_row + 1, len(rows))
-        if not all(map(_is_filler, rows[number])) and not _repeats(rows[number], heading)
-    ]
-    numbers = numbers[_further_headers(grid, numbers, log) :]
-    if grid.delimiter:
-        numbers = _with_matching_width(grid, header, numbers, log)
-    body = [rows[number] for number in numbers]
-    row_numbers = np.array(numbers, dtype=np.int64) + 1
-    if hidden := sorted(set(grid.hidden).intersection(numbers)):
-        message = (
-            f"{counted(len(hidden), 'hidden or filtered row')} read like the rest "
-            f"({listing(number + 1 for number in hidden)}). Use exclude to leave them out."
+@dataclass(frozen=True)
+class Layout:
+    """What the top of a file settles. Rows are counted from 0; the data begin at `start`."""
+
+    origin: Origin
+    header: Header
+    heading: list[str]
+    width: int
+    start: int
+    top: list[Row]
+    conventions: Conventions
+    preamble: tuple[tuple[str, ...], ...]
+
+    @classmethod
+    def of(cls, grid: Grid, header: Header, settings: FileSettings, log: Log) -> Layout:
+        rows, headed = grid.rows, header.last_row >= 0
+        heading = list(map(label, rows[header.last_row])) if headed else []
+        width = max(len(rows[header.first_row]), len(heading)) if headed else len(header.names)
+        below = range(header.last_row + 1, min(len(rows), header.last_row + 1 + TOP_ROWS))
+        numbers = [number for number in below if not is_filler(rows[number], heading)]
+        skipped = _further_headers(grid, numbers, log)
+        top: list[Row] = [rows[number] for number in numbers[skipped:]]
+        if grid.delimiter and headed and _has_row_names(top, width):
+            log.info("row-names", "its first column holds R's row names.", str(grid.origin))
+            header = replace(header, names=["", *header.names], above=["", *header.above])
+            width += 1
+        marks = functools.cache(lambda: marks_in(itertools.chain.from_iterable(top)))
+        conventions = stated_conventions(settings)
+        titles = (tuple(filter(None, map(label, row))) for row in rows[: max(header.first_row, 0)])
+        return cls(
+            grid.origin,
+            header,
+            heading,
+            width,
+            numbers[skipped - 1] + 1 if skipped else header.last_row + 1,
+            top,
+            replace(conventions, delimiter=grid.delimiter, table_marks=marks),
+            tuple(filter(None, titles)),
         )
-        log.warn("hidden-rows", message, str(grid.origin))
-    conventions = conventions_of(grid, body, settings)
-    cells = list(itertools.zip_longest(*body, fillvalue=""))
-    columns = []
-    for position in range(max(len(cells), len(header.names))):
-        values = cells[position] if position < len(cells) else ("",) * len(body)
-        name, above = column_name(header, position)
-        if name or not all(map(is_blank, values)):
-            series = pd.Series(values, dtype=object)
-            name = name or f"column {column_letter(position)}"
-            columns.append(
-                Column(name, position, series, row_numbers, grid.origin, conventions, above)
+
+    def kept(self, rows: Iterable[tuple[int, Row]], log: Log) -> dict[int, Row]:
+        """The rows that hold data, by number. In a text file, one of another width has slipped."""
+        kept, names = {}, self.header.names
+        named = max((at + 1 for at, name in enumerate(names) if name), default=0)
+        for number, row in rows:
+            if number < self.start or is_filler(row, self.heading):
+                continue
+            if len(row) == self.width or not self.conventions.delimiter:
+                kept[number] = row
+            elif REMARK.match(label(row[0])) and not is_broken(row[0]):
+                log.info("footnote-skipped", "a remark was skipped.", self.origin.place(number + 1))
+            elif not all(map(is_blank, row[self.width :])):
+                log.error("ragged-row", self._too_many(len(row)), self.origin.place(number + 1))
+            else:
+                kept[number] = row
+                if 1 < len(row) < named:
+                    message = (
+                        f"the row has {len(row)} values under {named} headers; the last were "
+                        "taken as empty. Check that none is missing from the middle."
+                    )
+                    log.warn("short-row", message, self.origin.place(number + 1))
+        return kept
+
+    def _too_many(self, found: int) -> str:
+        delimiter = self.conventions.delimiter or ""
+        sign = {"\t": "tab", " ": "space"}.get(delimiter, f'"{delimiter}"')
+        return (
+            f"the row has {found} values under {self.width} headers. "
+            f"Put quotes round any value that holds a {sign}."
+        )
+
+    def table(self, rows: dict[int, Row], positions: Iterable[int] | None = None) -> Table:
+        """By default with every column that has a header or a value."""
+        body = list(rows.values())
+        if positions is None:
+            named = {at for at, name in enumerate(self.header.names) if name}
+            spare = set(range(max(map(len, body), default=0))) - named
+            filled = (
+                {at for row in body for at in range(len(row)) if not is_blank(row[at])}
+                if spare
+                else ()
             )
-    preamble = tuple(
-        tuple(filter(None, map(label, row))) for row in grid.rows[: max(header.first_row, 0)]
-    )
-    preamble = tuple(filter(None, preamble))
-    return Table(grid.origin, tuple(columns), row_numbers, preamble, header.row + 1)
+            positions = sorted(named.union(filled))
+        cells = {at: pd.Series(_cells(body, at), dtype=object) for at in positions}
+        return self.assembled(np.fromiter(rows, np.int64, len(rows)) + 1, cells)
+
+    def assembled(self, numbers: Array, cells: dict[int, pd.Series]) -> Table:
+        """`numbers` are counted from 1, as the file's owner sees them."""
+        columns = []
+        for at, values in cells.items():
+            known = at < len(self.header.names)
+            name, above = (self.header.names[at], self.header.above[at]) if known else ("", "")
+            own = functools.cache(functools.partial(self.marks_of, at))
+            conventions = replace(self.conventions, column_marks=own)
+            name = name or f"column {column_letter(at)}"
+            columns.append(Column(name, at, values, numbers, self.origin, conventions, above))
+        return Table(self.origin, tuple(columns), numbers, self.preamble, self.header.row + 1)
+
+    def marks_of(self, position: int) -> frozenset[str]:
+        typed = map(parse_number, {v for v in _cells(self.top, position) if isinstance(v, str)})
+        return frozenset(number.mark for number in typed if number and number.mark)
 
 
-def header_width(grid: Grid, header: Header) -> int:
-    if header.last_row < 0:
-        return len(header.names)
-    return max(len(grid.rows[header.first_row]), len(grid.rows[header.last_row]))
-
-
-def column_name(header: Header, position: int) -> tuple[str, str]:
-    known = position < len(header.names)
-    return (header.names[position], header.above[position]) if known else ("", "")
-
-
-def conventions_of(grid: Grid, body: list[list[object]], settings: FileSettings) -> Conventions:
-    marks = functools.cache(lambda: marks_in(itertools.chain.from_iterable(body[:5000])))
-    return replace(stated_conventions(settings), delimiter=grid.delimiter, table_marks=marks)
+def _cells(rows: Sequence[Row], position: int) -> list[object]:
+    return [row[position] if position < len(row) else "" for row in rows]
 
 
 def stated_conventions(settings: FileSettings) -> Conventions:
     return Conventions(settings.decimal, missing=frozenset(map(label_key, settings.missing)))
 
 
-def _is_filler(value: object) -> bool:
+def table_from_grid(grid: Grid, header: Header, settings: FileSettings, log: Log) -> Table:
+    """For a sheet of a workbook."""
+    grid = _with_merges_filled(grid, header, log)
+    layout = Layout.of(grid, header, settings, log)
+    rows = layout.kept(((number, row) for number, row in enumerate(grid.rows) if row), log)
+    if hidden := sorted(rows.keys() & set(grid.hidden)):
+        message = (
+            f"{counted(len(hidden), 'hidden or filtered row')} read like the rest "
+            f"({listing(number + 1 for number in hidden)}). Use exclude to leave them out."
+        )
+        log.warn("hidden-rows", message, str(grid.origin))
+    return layout.table(rows)
+
+
+def is_dashes(value: object) -> bool:
     return value is None or (isinstance(value, str) and not value.strip().strip("-–—"))
 
 
-def _repeats(row: list[object], heading: list[str]) -> bool:
-    """Whether the row is the header again, or numbers the columns as (1), (2), (3)."""
-    first = next((value for value in row if not is_blank(value)), "")
-    if not isinstance(first, str) or (first.strip() not in heading and first != "(1)"):
-        return False
+def is_filler(row: Row, heading: list[str]) -> bool:
+    """An empty row or a rule, the header again, or the columns numbered as (1), (2), (3)."""
+    first = next((value for value in row if not is_dashes(value)), None)
+    if not isinstance(first, str) or (first != "(1)" and label(first) not in heading):
+        return first is None
     texts = [label(value) for value in row]
     filled = list(filter(None, texts))
     if len(filled) > 2 and filled == [f"({number})" for number in range(1, len(filled) + 1)]:
         return True
     same = sum(text == name for text, name in zip(texts, heading, strict=False) if text)
-    return texts == heading or (same > 2 and same * 4 >= len(filled) * 3)
+    worded = not any(map(parse_number, filled))
+    return texts == heading or (worded and same > 2 and same * 4 >= len(filled) * 3)
 
 
 def _further_headers(grid: Grid, numbers: list[int], log: Log) -> int:
@@ -122,84 +188,31 @@ def _further_headers(grid: Grid, numbers: list[int], log: Log) -> int:
     return count
 
 
-def _with_merges_filled(grid: Grid, header: Header, log: Log) -> list[list[object]]:
+def _has_row_names(top: list[Row], width: int) -> bool:
+    """R's write.table numbers the rows, and gives that column no header."""
+    if (
+        len(top) < 3
+        or any(len(row) != width + 1 for row in top)
+        or all(is_blank(r[-1]) for r in top)
+    ):
+        return False
+    names = [label(row[0]) for row in top]
+    numbered = all(map(str.isdecimal, names)) and len(set(names)) == len(names)
+    return numbered and all(int(a) < int(b) for a, b in itertools.pairwise(names))
+
+
+def _with_merges_filled(grid: Grid, header: Header, log: Log) -> Grid:
     """A label merged down several rows belongs to each of them."""
-    rows = [list(row) for row in grid.rows] if grid.merges else grid.rows
+    rows = list(grid.rows)
     for top, left, bottom, _ in grid.merges:
         if header.last_row < top < min(bottom, len(rows)) and left < len(rows[top]):
-            if label_key(column_name(header, left)[0]) in ("n", "total"):
+            if left < len(header.names) and label_key(header.names[left]) in ("n", "total"):
                 message = (
                     "this size is merged over several rows, and was used for each. If it is "
                     "their total, give each row its own."
                 )
                 log.warn("merged-size", message, grid.origin.place(top + 1, left))
-            for row in rows[top + 1 : bottom + 1]:
+            for number, row in enumerate(rows[top + 1 : bottom + 1], top + 1):
                 if left < len(row) and not all(map(is_blank, row)):
-                    row[left] = rows[top][left]
-    return rows
-
-
-def _with_matching_width(grid: Grid, header: Header, numbers: list[int], log: Log) -> list[int]:
-    """In a text file, a row wider or narrower than the header has probably slipped."""
-    width = header_width(grid, header)
-    named = max(position + 1 for position, name in enumerate(header.names) if name)
-    kept = []
-    for number in numbers:
-        row = grid.rows[number]
-        if len(row) != width and _REMARK.match(label(row[0])) and not is_broken(row[0]):
-            log.info("footnote-skipped", "a remark was skipped.", grid.origin.place(number + 1))
-        elif not all(map(is_blank, row[width:])):
-            message = too_many_fields(len(row), width, grid.delimiter)
-            log.error("ragged-row", message, grid.origin.place(number + 1))
-        else:
-            kept.append(number)
-            if 1 < len(row) < named:
-                message = (
-                    f"the row has {len(row)} values under {named} headers; the last were taken "
-                    "as empty. Check that none is missing from the middle."
-                )
-                log.warn("short-row", message, grid.origin.place(number + 1))
-    return kept
-
-
-def too_many_fields(found: int | str, width: int, delimiter: str | None) -> str:
-    return (
-        f"the row has {found} values under {width} headers. "
-        f'Put quotes round any value that holds a "{delimiter}".'
-    )
-
-
-def without_margins(table: Table, settings: FileSettings, log: Log, totals: bool) -> Table:
-    """Drop the footnotes, and a total that stands first or last."""
-    keep = np.ones(len(table), dtype=bool)
-    for edge in (range(len(table) - 1, -1, -1), range(len(table))):
-        for index in edge:
-            filled = [column for column in table.columns if column.shown(index)]
-            if not filled:
-                keep[index] = False
-                continue
-            text = filled[0].shown(index)
-            lone = len(filled) == 1 and len(table.columns) > 1 and filled[0] is table.columns[0]
-            remark = lone and not parse_number(text) and not is_broken(text)
-            remark = remark and (edge.step < 0 or bool(_REMARK.match(text)))
-            total = totals and not settings.keep_totals and bool(TOTAL.fullmatch(text))
-            if not keep[index] or not (remark or total) or _is_a_category(filled[0], text):
-                break
-            keep[index] = False
-            if total:
-                note_totals([text], table.place(index), log)
-            else:
-                log.info("footnote-skipped", f'"{text[:60]}" was skipped.', table.place(index))
-    return table.take(keep)
-
-
-def _is_a_category(column: Column, text: str) -> bool:
-    return int(column.labels().among([text]).sum()) > 1
-
-
-def note_totals(names: list[str], where: str, log: Log) -> None:
-    message = (
-        f"{counted(len(names), 'row')} of totals left out ({listing(dict.fromkeys(names))}). "
-        "If that is a real name, set keep_totals = true."
-    )
-    log.info("total-skipped", message, where)
+                    rows[number] = [*row[:left], rows[top][left], *row[left + 1 :]]
+    return replace(grid, rows=rows)

@@ -20,6 +20,8 @@ _MISSING = {text.casefold() for text in MISSING_SPELLINGS} | {"-", "--", "\\n"}
 _UNREPORTED = re.compile(
     r"n[./ ]?[rd]\.?|not (reported|available|stated|given|applicable)|unreported", re.IGNORECASE
 )
+TRUTH = dict.fromkeys(("yes", "y", "true", "t", "wahr", "vrai", "ja", "oui", "sí", "si", "1"), 1.0)
+TRUTH |= dict.fromkeys(("no", "n", "false", "f", "falsch", "faux", "nein", "non", "0"), 0.0)
 _STATA_MISSING = re.compile(r"\.[a-z]")
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0_ ]+[!?]|#N/A|#{3,}|Err:\d+")
 # Not NFKC: that would turn the footnote mark in 12.3² into a digit.

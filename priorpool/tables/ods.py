@@ -58,8 +58,6 @@ def _load(table: Element, origin: Origin) -> Grid:
         if row.get(f"{_TABLE}visibility", "visible") != "visible":
             hidden += range(top, min(top + down, len(rows)))
         top += down
-    for values in rows:
-        values.extend([""] * (width - len(values)) if values else [])
     return Grid(origin, rows, merges, hidden=hidden)
 
 

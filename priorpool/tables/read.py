@@ -3,33 +3,37 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from priorpool import limits
 from priorpool.errors import Choice, InputError, problem
-from priorpool.files import Origin, PathLike
+from priorpool.files import Origin, PathLike, column_letter, located
 from priorpool.labels import label_key, listing, suggestion
 from priorpool.log import Log, Progress, no_progress
 from priorpool.questions import question
 from priorpool.settings import FileSettings
 from priorpool.tables import datasets
-from priorpool.tables.delimited import grid_from_text
+from priorpool.tables.column import Column, joined_column
 from priorpool.tables.grid import Grid, Sheet
 from priorpool.tables.header import Header, find_header
-from priorpool.tables.kinds import file_kind, reporting_damage
-from priorpool.tables.layout import table_from_grid, without_margins
-from priorpool.tables.streaming import stream_pieces
+from priorpool.tables.kinds import file_kind, is_markup, reporting_damage
+from priorpool.tables.layout import table_from_grid
+from priorpool.tables.margins import without_margins
+from priorpool.tables.streaming import ReadAgain, TextFile
 from priorpool.tables.table import Recogniser, Table
-from priorpool.tables.text import find_encoding, read_text
 
-STREAM_ABOVE_BYTES = 1_000_000
+Result = TypeVar("Result")
+Wanted = Callable[[Table], Iterable[Column]]
+"""Given the top of a table, the columns to read."""
+
 WORKBOOKS = ("xlsx", "xls", "ods")
 _DATASETS = {
     "stata": datasets.read_stata,
@@ -53,9 +57,7 @@ class Input:
     def of(cls, data: Data, role: str, folder: Path | None = None) -> Input:
         if isinstance(data, str | os.PathLike):
             name = os.fspath(data)
-            path = (folder or Path()) / Path(name).expanduser()
-            if "\\" in name and not path.exists():
-                path = (folder or Path()) / name.replace("\\", "/")
+            path = located(name, folder or Path())
             return cls(Origin(name, path))
         if not isinstance(data, pd.DataFrame) and hasattr(data, "to_pandas"):
             data = data.to_pandas()
@@ -65,50 +67,100 @@ class Input:
         return cls(Origin(f"the {role} data frame"), pd.DataFrame(data))
 
 
+def _every(table: Table) -> Iterable[Column]:
+    return table.columns
+
+
 def read_tables(
     given: Input,
     settings: FileSettings,
     recognise: Recogniser,
     log: Log,
     *,
-    pieces: bool = False,
     totals: bool = True,
+    wanted: Wanted = _every,
     progress: Progress = no_progress,
-) -> Iterator[Table]:
-    """One table per chosen sheet. With `pieces`, a large text file arrives in several.
+) -> list[Table]:
+    """One whole table per chosen sheet.
 
     `totals` drops a total in the first or last row; readers that know better turn it off.
     """
-    origin, path, recognise = given.origin, given.origin.path, functools.cache(recognise)
+
+    def whole(pieces: Iterator[Table], _: Log) -> list[Table]:
+        sheets = itertools.groupby(pieces, lambda piece: piece.origin)
+        return [_joined(parts) for _, parts in sheets]
+
+    return read_pieces(
+        given, settings, recognise, whole, log, totals=totals, wanted=wanted, progress=progress
+    )
+
+
+def read_pieces(
+    given: Input,
+    settings: FileSettings,
+    recognise: Recogniser,
+    use: Callable[[Iterator[Table], Log], Result],
+    log: Log,
+    *,
+    totals: bool = True,
+    wanted: Wanted = _every,
+    progress: Progress = no_progress,
+) -> Result:
+    """What `use` makes of the pieces. It is called afresh if anything raises `ReadAgain`."""
+    recognise, totals = functools.cache(recognise), totals and not settings.keep_totals
+    opened = _open(given, settings, recognise, totals, log)
+    while True:
+        reading, using = Log(), Log()
+        if isinstance(opened, TextFile):
+            columns = list(wanted(opened.top))
+            numeric = [c.position for c in columns if recognise(c.header) == "number"]
+            positions = sorted({column.position for column in columns})
+            pieces = opened.pieces(positions, numeric, totals, reading, progress)
+        else:
+            for table in opened:
+                wanted(table)  # it refuses one that lacks a column
+            pieces = iter(opened)
+        try:
+            result = use(pieces, using)
+        except ReadAgain:
+            continue
+        except InputError:
+            # How much else had been found by then depends on where the pieces were cut.
+            if not isinstance(opened, TextFile):
+                log.absorb(using)
+            raise
+        log.absorb(reading)
+        log.absorb(using)
+        return result
+
+
+def top_of(given: Input, settings: FileSettings, recognise: Recogniser, log: Log) -> Table:
+    """Enough of the first table to judge its columns by."""
+    opened = _open(given, settings, functools.cache(recognise), not settings.keep_totals, log)
+    return _without_empty_columns(opened.top) if isinstance(opened, TextFile) else opened[0]
+
+
+def _open(
+    given: Input, settings: FileSettings, recognise: Recogniser, totals: bool, log: Log
+) -> TextFile | list[Table]:
+    origin, path = given.origin, given.origin.path
     if given.frame is not None or path is None:
-        yield datasets.table_from_frame(pd.DataFrame(given.frame), origin, settings)
-        return
+        return [datasets.table_from_frame(pd.DataFrame(given.frame), origin, settings)]
     kind = file_kind(path, origin.name)
     if kind in _DATASETS:
         with reporting_damage(origin.name):
-            table = _DATASETS[kind](path, origin, settings)
-        yield table
-        return
+            return [_DATASETS[kind](path, origin, settings, log)]
     origin = replace(origin, lettered=True)
     if kind in WORKBOOKS:
         given.sheets[:] = given.sheets or open_sheets(path, origin, kind)
         chosen = _choose(given.sheets, origin, settings, recognise, log)
-        tables: Iterator[Table] = (table_from_grid(*found, settings, log) for found in chosen)
-    elif kind != "text":
-        message = "this is a document, not a table. Draft a table from it: priorpool extract."
-        raise problem("unreadable-file", message, origin.name)
-    elif path.stat().st_size > STREAM_ABOVE_BYTES:
-        encoding = find_encoding(path, origin.name, settings.encoding, log)
-        tables = stream_pieces(path, origin, encoding, settings, recognise, log, progress)
-        tables = tables if pieces else iter([_joined(tables)])
-    else:
-        grid = grid_from_text(
-            read_text(path, origin.name, settings.encoding, log), origin, recognise
-        )
-        header = find_header(grid, recognise, settings.header_row)
-        tables = iter([table_from_grid(grid, header, settings, log)])
-    for table in tables:
-        yield without_margins(table, settings, log, totals)
+        return [without_margins(table_from_grid(*c, settings, log), totals, log) for c in chosen]
+    if kind == "text" and not is_markup(path):
+        return TextFile.open(path, origin, settings, recognise, log)
+    message = "this is a document, not a table. Draft a table from it: priorpool extract."
+    if kind == "text":
+        message = "this is HTML or XML, whatever its name. Open it in Excel and save it as xlsx."
+    raise problem("unreadable-file", message, origin.name)
 
 
 def open_sheets(path: Path, origin: Origin, kind: str) -> list[Sheet]:
@@ -178,12 +230,19 @@ def _named(sheets: list[Sheet], name: str, origin: Origin) -> Sheet:
 
 def _joined(pieces: Iterator[Table]) -> Table:
     held: list[Table] = []
+    length = 0
     for piece in pieces:
         held.append(piece)
-        limits.LOADED_ROWS.enforce(sum(map(len, held)), str(piece.origin))
-    rows = np.concatenate([piece.rows for piece in held])
-    columns = tuple(
-        replace(parts[0], values=pd.concat([c.values for c in parts], ignore_index=True), rows=rows)
-        for parts in zip(*(piece.columns for piece in held), strict=True)
-    )
-    return Table(held[0].origin, columns, rows)
+        limits.LOADED_ROWS.enforce(length := length + len(piece), str(piece.origin))
+    table = held[0]
+    if len(held) > 1:
+        rows = np.concatenate([piece.rows for piece in held])
+        columns = zip(*(piece.columns for piece in held), strict=True)
+        table = replace(table, columns=tuple(joined_column(c, rows) for c in columns), rows=rows)
+    return _without_empty_columns(table)
+
+
+def _without_empty_columns(table: Table) -> Table:
+    unnamed = (c for c in table.columns if c.header == f"column {column_letter(c.position)}")
+    empty = {column.position for column in unnamed if not column.labels().names}
+    return replace(table, columns=tuple(c for c in table.columns if c.position not in empty))

@@ -242,16 +242,6 @@ def test_figures_as_files_and_objects(ending, mark, spondylitis):
     assert "It has: effects, forest" in refusal(result.figure, "path")
 
 
-def test_results_replace_results_but_not_other_workbooks(tmp_path):
-    sources, path = pp.read_studies(past()), tmp_path / "book.xlsx"
-    result = pp.pool(trial(), sources, outcome="y")
-    past().to_excel(path)
-    typed = path.read_bytes()
-    assert "someone's work" in refusal(result.report, path) and path.read_bytes() == typed
-    path.unlink()
-    assert result.report(path) == result.report(path) == path
-
-
 def test_the_methods_paragraph_says_when_errors_were_robust(tmp_path):
     for errors in ("classical", "robust"):
         result = pp.pool(trial(), outcome="y", controls="age", errors=errors)

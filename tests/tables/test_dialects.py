@@ -11,10 +11,9 @@ import pandas as pd
 import pytest
 import xlwt
 from pytest import approx
-from support import assert_same_numbers, codes, libreoffice, trial
+from support import assert_same_numbers, codes, libreoffice, read_in_pieces, trial
 
 import priorpool as pp
-from priorpool.tables import read, streaming
 
 NAMES = ["Müller 2010", "O'Neil, A.", 'The "big" one', "Señor; et al", "NA"]
 ENCODINGS = {
@@ -203,8 +202,7 @@ def test_a_streamed_file_equals_a_small_one(options, settings, tmp_path, monkeyp
         + "\nSource: none\n"
     )
     (tmp_path / "t.csv").write_bytes(text.encode(options.get("encoding", "utf-8")))
-    monkeypatch.setattr(read, "STREAM_ABOVE_BYTES", 0)
-    monkeypatch.setattr(streaming, "VALUES_PER_PIECE", 0)
+    read_in_pieces(monkeypatch, 4000)
     assert_same_numbers(
         *(pp.pool(given, outcome="y", by="sex", **settings) for given in (tmp_path / "t.csv", data))
     )
@@ -223,7 +221,6 @@ def test_a_streamed_file_names_the_faulty_row(row, fault, message, tmp_path, mon
     lines = trial(n=3000)[["arm", "y"]].to_csv(index=False).splitlines()
     lines[row - 1] = fault
     (tmp_path / "t.csv").write_text("\n".join(lines))
-    monkeypatch.setattr(read, "STREAM_ABOVE_BYTES", 0)
-    monkeypatch.setattr(streaming, "VALUES_PER_PIECE", 0)
+    read_in_pieces(monkeypatch, 4000)
     with pytest.raises(pp.InputError, match=f"row {row}\\b.*{message}"):
         pp.pool(tmp_path / "t.csv", outcome="y")

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from priorpool.errors import Choice, Note, problem
-from priorpool.files import Origin
+from priorpool.files import Origin, located
 from priorpool.importers.experts import shelf, vocabulary
 from priorpool.importers.experts.answers import Answers, expert_recogniser
 from priorpool.importers.experts.calibration import Calibration, calibrated_weights
@@ -20,6 +20,7 @@ from priorpool.importers.experts.propose import check_rows, propose
 from priorpool.importers.reading import Aim, Reading, leave_out
 from priorpool.labels import label_key, listing
 from priorpool.log import Log
+from priorpool.output import is_backup
 from priorpool.questions import question
 from priorpool.settings import ExpertSettings
 from priorpool.sources import Sources
@@ -44,7 +45,7 @@ def load_experts(
     calibration, origins = Calibration(), []
     key = Input.of(settings.calibration, "calibration", folder) if settings.calibration else None
     selection, errors = RowFilter(settings), len(log.errors)
-    for file in _files(given):
+    for file in files_named(given):
         if key and key.origin.path == file.origin.path:
             continue
         with log.collecting():
@@ -119,18 +120,20 @@ def calibration_tables(given: Input, settings: ExpertSettings, log: Log) -> list
     return found
 
 
-def _files(given: Input) -> list[Input]:
+def files_named(given: Input) -> list[Input]:
     path, name = given.origin.path, given.origin.name
     if path is None or path.is_file() or not (path.is_dir() or glob.has_magic(name)):
         return [given]
     # Only the part that the user typed is a pattern; the project's folder may hold brackets.
-    typed = Path(name).expanduser()
+    typed = located(name.replace("\\", "/") if not path.is_dir() else name, Path())
     root = path if path.is_dir() else Path(*path.parts[: len(path.parts) - len(typed.parts)])
     matches = glob.glob("*" if path.is_dir() else str(typed), root_dir=root, recursive=True)  # noqa: PTH207
     files = [
         Input(Origin(str(typed / match) if path.is_dir() else match, root / match))
         for match in sorted(matches)
-        if Path(match).suffix.lower() in TABLE_ENDINGS and not Path(match).name.startswith("~$")
+        if Path(match).suffix.lower() in TABLE_ENDINGS
+        and not Path(match).name.startswith("~$")
+        and not is_backup(root / match)
     ]
     if not files:
         raise problem(

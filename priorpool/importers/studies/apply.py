@@ -25,7 +25,7 @@ from priorpool.log import Log
 from priorpool.settings import StudySettings
 from priorpool.sources import Claims, Context
 from priorpool.tables.column import Column
-from priorpool.tables.layout import TOTAL, note_totals
+from priorpool.tables.margins import TOTAL, note_totals
 from priorpool.tables.selection import RowFilter, filled_down
 from priorpool.tables.table import Table
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from priorpool import seals
 from priorpool.arrays import Array
 from priorpool.categories import combinations
 from priorpool.errors import problem
@@ -36,6 +37,7 @@ def restore_exported(table: Table) -> Table:
             header=column.header.removeprefix("'"),
         )
         for column in table.columns
+        if column.header != seals.COLUMN
     )
     return replace(table, columns=columns)
 

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from priorpool.arrays import Array, fill
 from priorpool.errors import Choice
@@ -176,9 +175,7 @@ class Figures:
                 self[field] = np.where(rows, np.nan, self[field])
 
     def _store(self, field: str, column: Column) -> None:
-        if field in ("sd", "se", "effect_se", "t", "p", "spread") and not _stored_as_numbers(
-            column
-        ):
+        if field in ("sd", "se", "effect_se", "t", "p", "spread") and not column.is_numeric:
             column = column.recoded(
                 _ENCLOSED.sub(r"\1\2", v.strip()) if isinstance(v, str) else v
                 for v in column.distinct[1]
@@ -211,7 +208,7 @@ class Figures:
     def _parts(self, field: str, column: Column) -> list[tuple[str, Column]]:
         if field == "spread":
             return self._by_stated_kind(column)
-        if _stored_as_numbers(column):
+        if column.is_numeric:
             return [(field, column)]
         cells = [self._split(field, value) for value in column.distinct[1]]
         names = dict.fromkeys(name for cell in cells for name in cell)
@@ -280,10 +277,6 @@ class Figures:
             (kind, replace(column, values=column.values.where(kinds == kind)))
             for kind in dict.fromkeys(kinds[given & ~unsaid].tolist())
         ]
-
-
-def _stored_as_numbers(column: Column) -> bool:
-    return pd.api.types.is_numeric_dtype(column.values.dtype)
 
 
 def rounding(values: Array) -> Array:

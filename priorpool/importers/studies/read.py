@@ -19,7 +19,7 @@ from priorpool.labels import header_key
 from priorpool.log import Log
 from priorpool.settings import ExperimentSettings, FileSettings, StudySettings
 from priorpool.sources import Claims, Context, Sources
-from priorpool.tables.layout import TOTAL, note_totals
+from priorpool.tables.margins import TOTAL, note_totals
 from priorpool.tables.read import Input, read_tables
 from priorpool.tables.selection import RowFilter
 from priorpool.tables.table import Recogniser, Role, Table, recognise_names
