@@ -57,7 +57,9 @@ def score(job: tuple[str, pd.DataFrame, str | None, Tuning, int, bool]) -> list[
     name, table, outcome, tuning, splits, quick = job
     loaded = load(table, outcome)._loaded
     analysis, rows = replace(loaded.analysis, tuning=tuning), []
-    runs = [(None, (backtesting.SHRUNK, CHOSEN) if quick else backtesting.METHODS[1:])]
+    quickly = (backtesting.SHRUNK, CHOSEN, CHOSEN + backtesting.SAFE)
+    every = (backtesting.FULL, backtesting.SHRUNK, *backtesting.POOLING, quickly[-1])
+    runs = [(None, quickly if quick else every)]
     for cap, methods in runs if quick else [*runs, (1.1, (CHOSEN,)), (1.25, (CHOSEN,))]:
         capped = replace(analysis, model=analysis.model.altered(max_risk=cap))
         for sources, shift in CONDITIONS:

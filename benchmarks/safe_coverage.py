@@ -13,11 +13,11 @@ import pandas as pd
 
 import priorpool as pp
 from priorpool.design.adaptive import run_fixed
-from priorpool.design.outcomes import covers, pooled_effect_cdf
-from priorpool.design.scenario import Scenario, fit_replications
-from priorpool.diagnostics.intervals import safe_cells, safe_effects
+from priorpool.design.outcomes import covers
+from priorpool.design.scenario import Scenario, pool_level
+from priorpool.diagnostics import safe
 from priorpool.experiment import Cells
-from priorpool.pooling.fit import fit
+from priorpool.pooling.pooled import pool
 
 BIASES = tuple(range(9))
 RATE = 0.2
@@ -34,7 +34,7 @@ def scenario(family: str, n: int, target: str, bias: float, **model: object) -> 
     level, sd = (RATE, np.sqrt(RATE * (1 - RATE))) if family == "binary" else (0.0, 1.0)
     table = arms.assign(events=round(RATE * n)) if family == "binary" else arms.assign(mean=0, sd=1)
     borrow = "effects" if target == "effect by effects" else "cells"
-    analysis = pp.pool(table, pp.read_studies(table), borrow=borrow, **model)._pooled.analysis
+    analysis = pp.pool(table, pp.read_studies(table), borrow=borrow, **model)._results.analysis
     shift = bias * sd * np.sqrt((1 if target == "cell" else 2) / n)
     truth = np.array([[level, min(level + shift, 0.97) if family == "binary" else shift]])
     return Scenario(analysis, truth, np.full((1, 2), sd), np.full((1, 2), float(n)))
@@ -49,51 +49,52 @@ def coverage(family: str, n: int, target: str, bias: float, draws: int) -> tuple
         scored = cells.mean[..., 1:] if target == "cell" else cells.mean
         _, first, often = np.unique(scored, axis=0, return_index=True, return_counts=True)
         cells = Cells(cells.count[first], cells.mean[first], cells.sd[first], cells.share)
-    run = design.analysis.with_cells(cells)
+    pooled = pool(design.analysis.with_cells(cells).target)
     if target == "cell":
-        truth, (lower, upper) = design.truth[0, 1], safe_cells(run)
-        below = fit(run).posterior.mixture.cdf(truth)
+        truth, (lower, upper) = design.truth[0, 1], pooled.target.safe_cells(pooled.prior)
+        below = pooled.cells.cdf(truth)
     else:
-        truth, (lower, upper) = design.effects[0, 0], safe_effects(run)
-        below = pooled_effect_cdf(fit(run), truth, overall=False)
+        truth = design.effects[0, 0]
+        lower, upper = safe.effect_interval(pooled.target, pooled.prior)
+        below = pooled.effects_of(quickly=True).cdf(truth)
     held = ((lower <= truth) & (truth <= upper))[:, 0, -1], covers(below, 0.95)[:, 0, -1]
     return np.average(held[0], weights=often), np.average(held[1], weights=often)
 
 
-def rmse_ratio(family: str, n: int, target: str, bias: float, draws: int, **model: object) -> float:
-    """The cap is set once from the design; each draw then estimates its own σ."""
+def mse_ratios(
+    family: str, n: int, target: str, bias: float, draws: int, **model: object
+) -> np.ndarray:
+    """Of the pooled estimate and the safe one. The cap is set once; each draw has its own σ."""
     design = scenario(family, n, target, bias, **model)
     cells = run_fixed(design, np.random.default_rng([n, int(bias)]), draws)
-    share = design.capped_share()
-    fitted = fit_replications(design.analysis, design.analysis.evidence, cells, share)
-    truth = design.truth[0, 1] if target == "cell" else design.effects[0, 0]
-    pooled, own = fitted.posterior.mixture.mean, fitted.analysis.own.value
-    return np.sqrt(np.mean((pooled - truth)[:, 0, -1] ** 2) / np.mean((own - truth)[:, 0, -1] ** 2))
+    pooled = pool_level(design.analysis.with_cells(cells), 0, design.capped_shares())
+    observed, prior = pooled.target.observed, pooled.target.uncapped_prior
+    truth, found = design.effects[0, 0], (observed.effects.value, pooled.effects.mean)
+    found += (safe.effect_estimate(pooled.target, prior),)
+    if target == "cell":
+        truth, found = design.truth[0, 1], (observed.mean, pooled.cells.mean)
+        found += (safe.cell_estimate(pooled.target, prior),)
+    own, *others = (np.mean((values - truth)[:, 0, -1] ** 2) for values in found)
+    return np.array(others) / own
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=40_000)
     draws = parser.parse_args().draws
-    print(
-        "| Outcome | N | Scored | Safe, lowest | Credible, lowest | Worst RMSE | With max_risk "
-        "1.1 |"
-    )
-    print("|---|--:|---|--:|--:|--:|--:|")
+    headers = ["Safe, lowest", "Credible, lowest", "Pooled MSE", "With max_risk 1.1", "Safe MSE"]
+    print("| Outcome | N | Scored |", " | ".join(headers), "|\n|---|--:|---|" + "--:|" * 5)
     for case in CASES:
-        safe, credible = np.min([coverage(*case, bias, draws) for bias in BIASES], 0)
-        risks = [
-            ""
-            if case[2] == "effect by cells"
-            else f"{max(rmse_ratio(*case, b, draws, max_risk=cap) for b in BIASES):.3f}"
+        covered = np.min([coverage(*case, bias, draws) for bias in BIASES], 0)
+        free, capped = (
+            np.max([mse_ratios(*case, bias, draws, max_risk=cap) for bias in BIASES], 0)
             for cap in (None, 1.1)
-        ]
-        print(
-            "|",
-            " | ".join([*map(str, case), f"{safe:.1%}", f"{credible:.1%}", *risks]),
-            "|",
-            flush=True,
         )
+        figures = [
+            *(f"{c:.1%}" for c in covered),
+            *(f"{r:.2f}" for r in (free[0], capped[0], free[1])),
+        ]
+        print("|", " | ".join([*map(str, case), *figures]), "|", flush=True)
 
 
 if __name__ == "__main__":

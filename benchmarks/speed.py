@@ -76,10 +76,10 @@ def engine(folder: Path) -> None:
     from statsmodels.stats.meta_analysis import combine_effects
 
     data, studies = invented_cells(CELLS, SOURCES)
-    analysis = pooled(data, studies)._pooled.analysis
+    target = pooled(data, studies)._results.analysis.target
 
     def alone() -> object:
-        posterior = pool_gaussian(analysis.own.value, analysis.n, analysis.sigma, analysis.prior)
+        posterior = pool_gaussian(target.own.value, target.n, target.sigma, target.prior)
         return posterior.averaged.weight, posterior.mixture.mean, interval(posterior.mixture, 0.95)
 
     def by_statsmodels() -> None:

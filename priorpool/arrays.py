@@ -34,7 +34,7 @@ def fill(values: Array, fallback: ArrayLike) -> Array:
     return np.where(np.isnan(values), fallback, values)
 
 
-def blocks(rows: int, width: int, size: int = 32_768) -> Iterator[slice]:
+def chunks(rows: int, width: int, size: int = 32_768) -> Iterator[slice]:
     """Slices of rows holding about `size` elements each, so temporaries stay in cache."""
     step = max(1, size // max(width, 1))
     return (slice(start, start + step) for start in range(0, rows, step))

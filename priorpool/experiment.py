@@ -10,7 +10,9 @@ import numpy as np
 
 from priorpool.arrays import Array
 from priorpool.categories import Categories
+from priorpool.families import Family
 from priorpool.files import Origin
+from priorpool.fingerprints import Fingerprint
 from priorpool.settings import ExperimentSettings
 
 
@@ -40,15 +42,16 @@ class Layout:
     def group_name(self, index: int) -> str:
         return ", ".join(f"{name} = {value}" for name, value in self.group(index).items())
 
-    def cell_name(self, group: int, arm: int) -> str:
+    def cell_name(self, group: int | None, arm: int) -> str:
         return self._within(self.arms[arm], group)
 
     def effect_name(self, group: int | None, arm: int) -> str:
         """`arm` indexes all arms; no group means the overall effect."""
-        name = f"{self.arms[arm]} − {self.arms[0]}"
-        return f"{name} (overall)" if group is None else self._within(name, group)
+        return self._within(f"{self.arms[arm]} − {self.arms[0]}", group)
 
-    def _within(self, name: str, group: int) -> str:
+    def _within(self, name: str, group: int | None) -> str:
+        if group is None:
+            return f"{name} (overall)"
         return f"{name} ({self.group_name(group)})" if self.by else name
 
 
@@ -80,7 +83,7 @@ class Regression:
     freedom: Array  # (G,)
     robust: bool
     controls: tuple[Controls | None, ...] | None
-    overall_variance: Array | None  # (A − 1,), where clusters span groups
+    shared: Array | None  # (A, A): what clusters that span groups add to the overall covariance
 
 
 @dataclass(frozen=True)
@@ -123,31 +126,12 @@ class FitRecord:
 
 
 @dataclass(frozen=True)
-class Fingerprint:
-    """Row numbers and outcomes, to notice the same rows being used twice."""
-
-    origin: Origin
-    rows: Array
-    outcome: Array
-
-    def shared_rows(self, other: Fingerprint) -> int:
-        common, mine, theirs = np.intersect1d(self.rows, other.rows, return_indices=True)
-        outcome = self.outcome[mine]
-        if len(common) == 0 or not np.array_equal(outcome, other.outcome[theirs]):
-            return 0
-        paths = [origin.path and origin.path.resolve() for origin in (self.origin, other.origin)]
-        same_file = paths[0] and paths[0] == paths[1] and self.origin.sheet == other.origin.sheet
-        beyond_chance = np.count_nonzero(np.diff(outcome)) >= 8
-        return len(common) if same_file or beyond_chance else 0
-
-
-@dataclass(frozen=True)
 class Experiment:
-    """`binary` says the outcome is 0 or 1. `stages` gives the data as they stood along `order`."""
+    """`family` is what the data look like. `stages` gives the data as they stood along `order`."""
 
     layout: Layout
     cells: Cells
-    binary: bool
+    family: Family
     settings: ExperimentSettings
     origin: Origin | None = None
     fits: tuple[FitRecord, ...] = ()

@@ -15,12 +15,12 @@ from priorpool.experiment import Experiment
 from priorpool.files import Origin, PathLike, stamp
 from priorpool.importers.experiment import load_experiment
 from priorpool.importers.experts.read import load_experts
-from priorpool.importers.pilots import inherit, load_pilot
+from priorpool.importers.pilots.rows import inherit, load_pilot
 from priorpool.importers.studies.read import load_studies
 from priorpool.log import Log, Progress, no_progress
 from priorpool.pooling.analysis import Analysis
-from priorpool.pooling.pooled import Provenance
 from priorpool.pooling.prepare import prepare, without_data
+from priorpool.pooling.results import Provenance
 from priorpool.settings import (
     PROJECT_FORMAT,
     ExpertSettings,

@@ -11,8 +11,9 @@ import numpy as np
 from priorpool.arrays import Array
 from priorpool.categories import Categories
 from priorpool.errors import Note
-from priorpool.experiment import Controls, Fingerprint, FitRecord, Term
+from priorpool.experiment import Controls, FitRecord, Term
 from priorpool.files import Origin
+from priorpool.fingerprints import Fingerprint
 from priorpool.labels import counted, listing
 from priorpool.log import LeftOut, Log
 from priorpool.settings import Settings

@@ -1,6 +1,7 @@
 """Imports run one way, and the package list is complete."""
 
 import ast
+import re
 import tomllib
 
 import pytest
@@ -15,6 +16,7 @@ LAYERS = [
         "arrays",
         "errors",
         "labels",
+        "printing",
         "questions",
         "log",
         "files",
@@ -22,10 +24,22 @@ LAYERS = [
         "output",
         "limits",
         "categories",
+        "fingerprints",
         "settings",
     ),
-    *("engine", "experiment", "sources", "tables", "importers", "pooling", "diagnostics", "design"),
-    *("project", "adding", "reports", "elicitation", "api", "__init__", "__main__"),
+    *(
+        "engine",
+        "families",
+        "measures",
+        "experiment",
+        "sources",
+        "tables",
+        "importers",
+        "pooling",
+        "diagnostics",
+        "design",
+    ),
+    *("project", "adding", "workbooks", "reports", "elicitation", "api", "__init__", "__main__"),
 ]
 
 
@@ -80,3 +94,20 @@ def test_every_package_is_shipped():
 @pytest.mark.parametrize("name", pp.__all__)
 def test_every_public_name_loads_and_is_described(name):
     assert getattr(pp, name).__doc__
+
+
+def test_only_pooling_knows_which_family_measure_or_target_it_has():
+    """So a new one is a module in families/ or measures/, and the rest serves it unchanged."""
+    particular = re.compile(r"priorpool\.(pooling\.targets|(families|measures)\.(?![FM]|GAUSSIAN))")
+    asking = re.compile(
+        r"(family|outcome|measure)(\.name)? (is|==|!=|in) (not )?([A-Z]{2}|[\"(])|\.borrow\b"
+    )
+    paths = [
+        path
+        for folder in ("diagnostics", "design", "reports", "api")
+        for path in (ROOT / "priorpool" / folder).rglob("*.py")
+    ]
+    assert len(paths) > 30
+    for path in paths:
+        assert not [name for name in imports(path) if particular.match(name)], path
+        assert not asking.search(path.read_text(encoding="utf-8")), path

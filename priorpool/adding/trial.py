@@ -13,16 +13,17 @@ from priorpool.adding.kinds import recognise_any
 from priorpool.adding.units import propose_units
 from priorpool.errors import Choice, Question
 from priorpool.experiment import Experiment
+from priorpool.families import BINARY
 from priorpool.importers.experiment import load_experiment
 from priorpool.importers.experts.read import load_experts
-from priorpool.importers.pilots import inherit, load_pilot
+from priorpool.importers.pilots.rows import inherit, load_pilot
 from priorpool.importers.reading import Aim, Reading
 from priorpool.importers.roles import is_inactive
 from priorpool.importers.studies.apply import Studies
 from priorpool.importers.studies.read import StudyFile, read_studies, study_tables, summary_settings
 from priorpool.labels import counted, label_key
 from priorpool.log import Log
-from priorpool.pooling.analysis import is_rate
+from priorpool.pooling.analysis import outcome_family
 from priorpool.pooling.prepare import prepare
 from priorpool.project import Project
 from priorpool.settings import (
@@ -57,7 +58,11 @@ class Trial:
         if self.experiment is None:
             return Aim()
         layout, known = self.experiment.layout, self.experiment.has_data
-        binary = is_rate(self.experiment, self.project.settings.model) if known else None
+        binary = (
+            outcome_family(self.experiment, self.project.settings.model) is BINARY
+            if known
+            else None
+        )
         return Aim(layout.arms, layout.arms[0] if layout.has_control else None, binary)
 
     def first_table(self, settings: FileSettings, *names: str | None) -> Table:

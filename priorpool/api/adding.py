@@ -17,9 +17,9 @@ from priorpool.api.shown import Shown
 from priorpool.errors import Choice, Question, problem
 from priorpool.files import PathLike
 from priorpool.labels import label_key, quoted
-from priorpool.reports import json_output
-from priorpool.reports.readings import columns_frame, left_out_frame, reading_tables
-from priorpool.reports.views import View
+from priorpool.reports.content.readings import columns_frame, left_out_frame, reading_tables
+from priorpool.reports.content.views import View
+from priorpool.reports.formats import json_output
 from priorpool.tables.read import Input
 
 Answer = int | str | Choice | Mapping[str, Any]

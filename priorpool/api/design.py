@@ -19,15 +19,15 @@ from priorpool.files import PathLike
 from priorpool.labels import listing
 from priorpool.log import Log, Progress, no_progress
 from priorpool.project import Loaded, Project, ProjectLike
-from priorpool.reports import design as views
-from priorpool.reports import json_output
-from priorpool.reports.views import View
+from priorpool.reports.content import design as views
+from priorpool.reports.content.views import View
+from priorpool.reports.formats import json_output
 from priorpool.settings import validate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from priorpool.reports.charts import Chart
+    from priorpool.reports.charts.canvas import Chart
 
 
 class _Study(Shown):
@@ -130,7 +130,7 @@ def simulate_paper(
     )
 
     def charts() -> dict[str, Chart]:
-        from priorpool.reports.design_charts import paper_charts
+        from priorpool.reports.charts.design import paper_charts
 
         return paper_charts(found)
 
@@ -157,7 +157,7 @@ def plan(
     tables = planning.plan(analysis, chosen, log, progress)
 
     def charts() -> dict[str, Chart]:
-        from priorpool.reports.design_charts import plan_chart
+        from priorpool.reports.charts.design import plan_chart
 
         return {"plan": plan_chart(analysis, tables["curve"], chosen)}
 

@@ -16,9 +16,10 @@ from priorpool.files import PathLike
 from priorpool.importers.documents.draft import Selection, draft_rows, survey
 from priorpool.labels import label
 from priorpool.log import Log
-from priorpool.reports import json_output
-from priorpool.reports.drafts import draft_view, found_view, write_draft
-from priorpool.reports.views import View
+from priorpool.reports.content.drafts import draft_view, found_view
+from priorpool.reports.content.views import View
+from priorpool.reports.formats import json_output
+from priorpool.workbooks.draft import write_draft
 
 
 class FoundTables(Shown):

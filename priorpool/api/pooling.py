@@ -10,9 +10,8 @@ from priorpool.errors import Note, problem
 from priorpool.importers.experiment import load_experiment
 from priorpool.labels import suggestion
 from priorpool.log import Log, Progress, no_progress
-from priorpool.pooling.fit import fit
-from priorpool.pooling.pooled import Pooled
 from priorpool.pooling.prepare import prepare
+from priorpool.pooling.results import Results
 from priorpool.project import Loaded, Project, ProjectLike, provenance_of
 from priorpool.settings import Diffuse, ExperimentSettings, Model, validate
 from priorpool.sources import Sources
@@ -75,7 +74,7 @@ def _joined(sources: Sources | Iterable[Sources] | None) -> Sources:
 
 
 def _result(loaded: Loaded, log: Log) -> Result:
-    return Result(Pooled(fit(loaded.analysis), log.notes, loaded.provenance), loaded)
+    return Result(Results(loaded.analysis, log.notes, loaded.provenance), loaded)
 
 
 def run(project: ProjectLike = ".", *, progress: Progress = no_progress) -> Result:

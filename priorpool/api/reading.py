@@ -7,8 +7,8 @@ from dataclasses import replace
 from typing import Any
 
 from priorpool.importers.experts.read import load_experts
-from priorpool.importers.fitted_pilots import is_fitted_model, load_fitted_pilot
-from priorpool.importers.pilots import load_pilot
+from priorpool.importers.pilots.fitted import is_fitted_model, load_fitted_pilot
+from priorpool.importers.pilots.rows import load_pilot
 from priorpool.importers.studies.read import StudyFile, load_studies
 from priorpool.log import Log
 from priorpool.settings import ExpertSettings, PilotSettings, Settings, StudySettings, validate

@@ -15,11 +15,11 @@ from priorpool.files import PathLike
 from priorpool.labels import listing
 from priorpool.pooling.frames import PANDAS_3
 from priorpool.pooling.listing import prior_table, stated_table
-from priorpool.pooling.pooled import Pooled
+from priorpool.pooling.results import Results
 from priorpool.project import Loaded
-from priorpool.reports import json_output
-from priorpool.reports.readings import left_out_frame
-from priorpool.reports.views import View, pooled_view, sources_view
+from priorpool.reports.content.readings import left_out_frame
+from priorpool.reports.content.views import View, pooled_view, sources_view
+from priorpool.reports.formats import json_output
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,14 +37,15 @@ def _table(holder: str, name: str, doc: str) -> pd.DataFrame:
 class Result(Shown):
     """A pooled analysis. Its tables are data frames, with the groups spread into columns."""
 
-    def __init__(self, pooled: Pooled, loaded: Loaded) -> None:
-        self._pooled, self._loaded, self._notes = pooled, loaded, pooled.notes
+    def __init__(self, results: Results, loaded: Loaded) -> None:
+        self._results, self._loaded, self._notes = results, loaded, results.notes
 
-    cells = _table("_pooled", "cells", "Own-data and pooled estimates of each arm in each group.")
-    weights = _table("_pooled", "weights", "Each source's prior, weight, EV and rank.")
-    effects = _table("_pooled", "effects", "Each arm minus the control, by group and overall.")
-    best = _table("_pooled", "best", "The probability that each arm is highest and lowest.")
-    heterogeneity = _table("_pooled", "heterogeneity", "τ and I² behind the combined source.")
+    cells = _table("_results", "cells", "Own-data and pooled estimates of each arm in each group.")
+    weights = _table("_results", "weights", "Each source's prior, weight, EV and rank.")
+    overall_weights = _table("_results", "overall_weights", "The same, for the overall effect.")
+    effects = _table("_results", "effects", "Each arm minus the control, by group and overall.")
+    best = _table("_results", "best", "The probability that each arm is highest and lowest.")
+    heterogeneity = _table("_results", "heterogeneity", "τ and I² behind the combined source.")
 
     @property
     def sources(self) -> SourceList:
@@ -53,7 +54,7 @@ class Result(Shown):
 
     @cached_property
     def _robust(self) -> Robustness:
-        return Robustness(self._pooled)
+        return Robustness(self._results)
 
     def diagnose(self, *, max_leave_out: int = MAX_LEAVE_OUT) -> Diagnosis:
         """Add robustness checks. At most `max_leave_out` sources are left out in turn."""
@@ -61,7 +62,7 @@ class Result(Shown):
             raise problem("bad-setting", "max_leave_out cannot be negative.")
         same = max_leave_out == self._robust.max_leave_out
         return Diagnosis(
-            self._robust if same else Robustness(self._pooled, max_leave_out), self._loaded
+            self._robust if same else Robustness(self._results, max_leave_out), self._loaded
         )
 
     def report(
@@ -98,22 +99,25 @@ class Result(Shown):
         return list(write_figures(self._robust, Path(folder), format).values())
 
     def to_dict(self) -> dict[str, Any]:
-        return json_output.result_object(self._pooled, None)
+        return json_output.result_object(self._results, None)
 
     def _view(self) -> View:
-        return pooled_view(self._pooled)
+        return pooled_view(self._results)
 
 
 class Diagnosis(Result):
     """A result with safe intervals, and tables that show how far it rests on the sources."""
 
     def __init__(self, robust: Robustness, loaded: Loaded) -> None:
-        super().__init__(robust.pooled, loaded)
+        super().__init__(robust.results, loaded)
         self._robust = robust
 
-    cells = _table("_robust", "cells", "As in `Result`, with safe intervals.")
+    cells = _table("_robust", "cells", "As in `Result`, with safe estimates and intervals.")
     weights = _table("_robust", "weights", "As in `Result`, with conflict p-values.")
-    effects = _table("_robust", "effects", "As in `Result`, with safe intervals.")
+    overall_weights = _table(
+        "_robust", "overall_weights", "As in `Result`, with conflict p-values."
+    )
+    effects = _table("_robust", "effects", "As in `Result`, with safe estimates and intervals.")
     verdicts = _table("_robust", "verdicts", "A verdict in words on each cell and effect.")
     ranking = _table("_robust", "ranking", "Sources ranked by EV across cells.")
     borrowing = _table("_robust", "borrowing", "Diffuse weights, borrowed size, worst-case risk.")
@@ -126,10 +130,10 @@ class Diagnosis(Result):
     caveats = _table("_robust", "caveats", "What does not apply or is approximate, and why.")
 
     def to_dict(self) -> dict[str, Any]:
-        return json_output.result_object(self._pooled, self._robust)
+        return json_output.result_object(self._results, self._robust)
 
     def _view(self) -> View:
-        return pooled_view(self._pooled, self._robust)
+        return pooled_view(self._results, self._robust)
 
 
 class SourceList(Shown):
@@ -155,7 +159,7 @@ class SourceList(Shown):
 
     def export(self, path: PathLike) -> Path:
         """Write a .csv or .xlsx study table that reads back to the same priors."""
-        from priorpool.reports.export import export_sources
+        from priorpool.workbooks.export import export_sources
 
         return export_sources(self._loaded.analysis, Path(path), self._loaded.provenance.paths)
 

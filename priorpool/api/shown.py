@@ -9,8 +9,8 @@ from typing import Any
 from rich.console import Console
 
 from priorpool.errors import Note
-from priorpool.reports import json_output, terminal
-from priorpool.reports.views import View
+from priorpool.reports.content.views import View
+from priorpool.reports.formats import json_output, terminal
 
 
 class Shown(ABC):
@@ -48,7 +48,7 @@ class Shown(ABC):
         return "\n\n".join([terminal.as_text(self._view()), *self._remarks()])
 
     def _repr_html_(self) -> str:
-        from priorpool.reports.markup import notebook_html
+        from priorpool.reports.formats.markup import notebook_html
 
         return notebook_html(self._view()) + "".join(
             f"<p>{html.escape(text)}</p>" for text in self._remarks()

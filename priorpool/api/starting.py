@@ -24,7 +24,7 @@ def init_project(folder: PathLike, example: str | None = None) -> list[Path]:
         entry.name: entry.read_bytes() for entry in source.iterdir() if entry.is_file()
     }
     if example is None:
-        from priorpool.reports.study_workbook import blank_study_workbook
+        from priorpool.workbooks.study_workbook import blank_study_workbook
 
         files["studies.xlsx"] = blank_study_workbook
     target = Path(folder)

@@ -11,7 +11,7 @@ from priorpool.arrays import Array, ratio
 from priorpool.design.options import SimulationOptions
 from priorpool.design.scenario import Scenario
 from priorpool.experiment import Cells
-from priorpool.pooling.fit import Fit
+from priorpool.pooling.pooled import Pooled
 
 FIRST_UNITS = 2
 MOST_ROUNDS = 100
@@ -26,7 +26,7 @@ def run_fixed(scenario: Scenario, rng: np.random.Generator, replications: int) -
 def run_adaptive(
     scenario: Scenario,
     options: SimulationOptions,
-    refit: Callable[[Cells], Fit],
+    refit: Callable[[Cells], Pooled],
     rng: np.random.Generator,
     replications: int,
 ) -> Cells:
@@ -44,16 +44,9 @@ def run_adaptive(
         gap, total = new_mean - mean, count + added
         squares = squares + new_squares + gap**2 * count * added / total
         mean, count = mean + gap * added / total, total
-    if scenario.analysis.rate:
+    if not scenario.analysis.outcome.has_sigma:
         mean = np.round(mean * count) / count
     return scenario.cells(count, mean, squares)
-
-
-def standing(fitted: Fit, values: Array) -> Array:
-    """A value per arm from one per pooled unit; among pooled effects, the control is 0."""
-    return (
-        np.concatenate([0 * values[..., :1], values], -1) if fitted.analysis.by_effects else values
-    )
 
 
 def leaders(scores: Array) -> Array:
@@ -63,22 +56,21 @@ def leaders(scores: Array) -> Array:
 
 
 def _chances(
-    fitted: Fit, options: SimulationOptions, batch: int, count: Array, rng: np.random.Generator
+    pooled: Pooled, options: SimulationOptions, batch: int, count: Array, rng: np.random.Generator
 ) -> Array:
-    mixture, sign = fitted.posterior.mixture, 1 if options.goal == "highest" else -1
+    target = pooled.target
+    mixture, sign = pooled.posterior.mixture, 1 if options.goal == "highest" else -1
     if options.assignment == "thompson":
         draws = range(min(max(batch, 1), MOST_THOMPSON_DRAWS))
-        chances = np.mean([leaders(sign * standing(fitted, mixture.draw(rng))) for _ in draws], 0)
+        chances = np.mean([leaders(sign * target.by_arm(mixture.draw(rng))) for _ in draws], 0)
     elif options.assignment == "ucb":
         z = special.ndtri(1 - 1 / count.sum(-1, keepdims=True))
         optimistic = sign * mixture.mean + z * np.sqrt(mixture.variance)
-        if fitted.analysis.by_effects:
+        if target.first_arm:
             # The control needs a bonus of its own, or it would never be explored.
-            optimistic = (
-                sign * standing(fitted, mixture.mean) + z * fitted.analysis.observed.cells.se
-            )
+            optimistic = sign * target.by_arm(mixture.mean) + z * target.observed.cells.se
         chances = leaders(optimistic)
     else:
-        chances = leaders(sign * standing(fitted, mixture.mean))
+        chances = leaders(sign * target.by_arm(mixture.mean))
         chances = (1 - options.epsilon) * chances + options.epsilon / count.shape[-1]
     return ratio(chances, chances.sum(-1, keepdims=True) * (1 + 1e-12))

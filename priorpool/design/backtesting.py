@@ -11,14 +11,16 @@ import pandas as pd
 from priorpool.arrays import Array, ratio
 from priorpool.design.halves import PastStudy, past_study
 from priorpool.design.options import BacktestOptions
-from priorpool.design.scenario import fit_replications
+from priorpool.design.scenario import capped_shares, pool_level
+from priorpool.diagnostics import safe
 from priorpool.engine.random_effects import paule_mandel
 from priorpool.errors import problem
 from priorpool.experiment import Cells, Layout
+from priorpool.families import GAUSSIAN
 from priorpool.labels import listing
 from priorpool.log import Log, Progress
 from priorpool.pooling.analysis import Analysis
-from priorpool.pooling.evidence import Beliefs, Evidence, cell_variance
+from priorpool.pooling.lineup import ClaimGrid, Lineup
 from priorpool.pooling.prepare import prepare
 from priorpool.sources import Sources
 
@@ -28,7 +30,8 @@ POOLING = {
     for borrow in ("cells", "effects")
     for combined in (False, True)
 }
-METHODS = (OWN, FULL, SHRUNK, *POOLING)
+SAFE = ", safe"
+METHODS = (OWN, FULL, SHRUNK, *POOLING, *(method + SAFE for method in POOLING))
 SUBSETS = 10
 
 
@@ -44,7 +47,7 @@ def backtest(
     comparing = [study for study in studies if (study.count[:, 1:] * study.count[:, :1]).any()]
     of_effects = analysis.layout.has_effects and bool(comparing)
     studies = comparing if of_effects else studies
-    empirical = np.flatnonzero(analysis.evidence.is_data)
+    empirical = np.flatnonzero(analysis.lineup.is_data)
     if len(empirical) < 2 or not studies:
         raise problem(
             "too-few-studies",
@@ -57,7 +60,7 @@ def backtest(
             "no past study has both a control and another arm, so arm means are scored.",
         )
     if skipped := sorted(set(empirical.tolist()) - {study.source for study in studies}):
-        names = listing(analysis.evidence.names[number] for number in skipped)
+        names = listing(analysis.lineup.names[number] for number in skipped)
         lack = "each arm's mean and size, or an effect and its SE"
         lack += ", in each group (without by, overall figures serve)" if analysis.layout.by else ""
         log.info("source-only", f"used only as sources: {names}. Scoring needs {lack}.")
@@ -67,7 +70,7 @@ def backtest(
         losses = list(_losses(analysis, study, others, options, of_effects, methods, rng))
         for method in losses[0]:
             error, own, luck = np.mean([loss[method] for loss in losses], 0)
-            name = analysis.evidence.names[study.source]
+            name = analysis.lineup.names[study.source]
             rows.append((name, method, error, own, error / own, luck))
         progress("Backtesting", done / len(studies))
     table = pd.DataFrame(rows, columns=["study", "method", "mse", "own_mse", "mse_ratio", "luck"])
@@ -90,14 +93,14 @@ def _note_limits(summary: pd.DataFrame, log: Log) -> None:
 
 def _past_studies(analysis: Analysis, sources: Sources) -> tuple[Analysis, list[PastStudy]]:
     """If no source is split by the groups, the backtest drops them."""
-    numbers = np.flatnonzero(analysis.evidence.is_data)
+    numbers = np.flatnonzero(analysis.lineup.is_data)
     studies = [
         study for n in numbers.tolist() if (study := past_study(analysis, n, sources.samples))
     ]
     if (
         studies
         or not analysis.layout.by
-        or any(claims.groups for claims in analysis.evidence.claims if claims.kind != "expert")
+        or any(claims.groups for claims in analysis.lineup.claims if claims.kind != "expert")
     ):
         return analysis, studies
     layout = Layout(analysis.layout.arms, analysis.layout.has_control)
@@ -105,7 +108,7 @@ def _past_studies(analysis: Analysis, sources: Sources) -> tuple[Analysis, list[
         analysis.experiment,
         layout=layout,
         cells=Cells.empty(layout.shape),
-        binary=analysis.rate,
+        family=analysis.outcome,
         control_means={},
     )
     return _past_studies(
@@ -125,10 +128,7 @@ def _losses(
     """Per set of sources: each method's mean squared error, own data's, and the least variance."""
     drawn = options.sources is not None and options.sources < len(others)
     # With controls the evidence was laid out for a Gaussian model, and is backtested as one.
-    binary = analysis.binary_cells and study.levels
-    model = analysis.model.altered(
-        family="binary" if binary else "gaussian", control_sets="shared", sigma=None
-    )
+    model = analysis.model.altered(family=study.family.name, control_sets="shared", sigma=None)
     base = replace(analysis, model=model).with_cells(study.first_half)
     own = base.observed.effects if of_effects else base.observed.cells
     halves = ratio(study.sd**2, np.stack([study.count // 2, study.count - study.count // 2]))
@@ -137,7 +137,7 @@ def _losses(
     for _ in range(SUBSETS if drawn else 1):
         chosen = rng.choice(others, options.sources, replace=False) if drawn else others
         shift = options.shift * rng.choice([-1, 1]) * np.nan_to_num(own.se)
-        design = replace(base, evidence=_evidence(analysis, chosen, shift, of_effects))
+        design = replace(base, lineup=_lineup(analysis, chosen, shift, of_effects))
         first, second = study.split(
             rng, max(options.splits // SUBSETS, 1) if drawn else options.splits
         )
@@ -145,7 +145,7 @@ def _losses(
         noise = (trial.contrast(first.mean) - trial.contrast(second))[:, scored]
         found = {}
         for method in methods:
-            borrow = POOLING.get(method, {}).get("borrow")
+            borrow = POOLING.get(method.removesuffix(SAFE), {}).get("borrow")
             if (borrow == "cells" and not study.levels) or (borrow == "effects" and not of_effects):
                 continue
             pull = (trial.estimate(method) - trial.contrast(first.mean))[:, scored]
@@ -169,41 +169,35 @@ def _excess_error(pull: Array, noise: Array, noise_variance: Array) -> tuple[flo
     return float(excess.mean()), float(2 * ((slope**2 * noise_variance) ** 2).mean() / len(slope))
 
 
-def _evidence(analysis: Analysis, chosen: Array, shift: Array, of_effects: bool) -> Evidence:
+def _lineup(analysis: Analysis, chosen: Array, shift: Array, of_effects: bool) -> Lineup:
     """Only the chosen sources, with their effects moved by `shift`."""
-    evidence = analysis.evidence
-    kept = np.isin(evidence.source, chosen)
+    lineup = analysis.lineup
+    kept = np.isin(lineup.source, chosen)
     slots = np.argsort(~kept, -1, kind="stable")[:, : max(int(kept.sum(-1).max()), 1)]
 
-    def compact(beliefs: Beliefs, moved: Array) -> Beliefs:
-        arrays = vars(
-            replace(beliefs, mean=beliefs.mean + moved[..., None]).without(~kept[:, None, :])
-        )
-        return Beliefs(
+    def compact(grid: ClaimGrid, moved: Array) -> ClaimGrid:
+        arrays = vars(replace(grid, mean=grid.mean + moved[..., None]).without(~kept[:, None, :]))
+        return ClaimGrid(
             **{
-                name: np.take_along_axis(
-                    np.broadcast_to(a, beliefs.mean.shape), slots[:, None, :], -1
-                )
+                name: np.take_along_axis(np.broadcast_to(a, grid.mean.shape), slots[:, None, :], -1)
                 for name, a in arrays.items()
             }
         )
 
     by_arm = np.pad(shift, ((0, 0), (1, 0))) if of_effects else shift
-    cells, effects = compact(evidence.cells, by_arm), evidence.effects
-    if analysis.binary_cells:
-        cells = replace(
-            cells, mean=np.clip(cells.mean, 1e-3 * bool(shift.any()), 1 - 1e-3 * bool(shift.any()))
-        )
+    cells, effects = compact(lineup.cells, by_arm), lineup.effects
+    if not (family := analysis.observed.family).has_sigma:
+        cells = replace(cells, mean=family.inside(cells.mean, 1e-3 * bool(shift.any())))
         if of_effects:  # taken before the shift, which would change a rate's variance
-            effects = Beliefs(
+            effects = ClaimGrid(
                 **{
                     n: np.concatenate([a[:, :1], a], 1)
-                    for n, a in vars(analysis.effect_beliefs).items()
+                    for n, a in vars(analysis.effect_grid).items()
                 }
             )
-    source = np.take_along_axis(evidence.source, slots, -1)
+    source = np.take_along_axis(lineup.source, slots, -1)
     return replace(
-        evidence,
+        lineup,
         source=source,
         single=slots.shape[1],
         pools=(),
@@ -226,23 +220,27 @@ class _Trial:
     def estimate(self, method: str) -> Array:
         if method == OWN:
             return self.contrast(self.first.mean)
-        if method not in POOLING:
+        if method in (FULL, SHRUNK):
             return self._meta_analysis(random=method == SHRUNK)
-        design = replace(self.design, model=self.design.model.altered(**POOLING[method]))
-        share = design.prior.weight[..., 0] if design.model.max_risk else None
-        pooled = fit_replications(design, design.evidence, self.first, share).posterior.mixture.mean
-        return pooled if design.by_effects else self.contrast(pooled)
+        model = self.design.model.altered(**POOLING[method.removesuffix(SAFE)])
+        design = replace(self.design, model=model)
+        run = design.with_cells(self.first)
+        if method.endswith(SAFE):
+            estimate = safe.effect_estimate if self.of_effects else safe.cell_estimate
+            return estimate(run.target, run.target.uncapped_prior)
+        pooled = pool_level(run, 0, capped_shares(design))
+        return (pooled.effects if self.of_effects else pooled.cells).mean
 
     def _meta_analysis(self, random: bool) -> Array:
         """The study's own estimate shrunk towards the mean of all; with τ = 0, all the way."""
         run = self.design.with_cells(self.first)
         if self.of_effects:
-            own, beliefs = run.observed.effects, run.effect_beliefs
-            spread = cell_variance(beliefs, run.observed.effect_units[1], False)
+            own, grid = run.observed.effects, run.effect_grid
+            spread = grid.variance_in(GAUSSIAN, run.observed.effect_units[1])
         else:
-            own, beliefs = run.observed.cells, run.evidence.cells
-            spread = cell_variance(beliefs, run.observed.sigma, run.binary_cells)
-        mean, spread = np.broadcast_arrays(beliefs.mean, spread)
+            own, grid = run.observed.cells, run.lineup.cells
+            spread = grid.variance_in(run.observed.family, run.observed.sigma)
+        mean, spread = np.broadcast_arrays(grid.mean, spread)
         estimate = np.concatenate([own.value[..., None], mean], -1)
         variance = np.concatenate(
             [

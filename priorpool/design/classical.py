@@ -25,7 +25,10 @@ class Classical:
     def of(cls, scenario: Scenario, arm: int) -> Classical:
         share, pair = scenario.analysis.experiment.cells.share, [0, arm]
         middle = scenario.truth[:, pair].mean(-1)
-        null = float(share @ (2 * middle * (1 - middle))) if scenario.analysis.rate else None
+        family = scenario.analysis.outcome
+        null = (
+            None if family.has_sigma else float(share @ (2 * family.unit_variance(middle, middle)))
+        )
         variance = float(share @ (scenario.sigma[:, pair] ** 2).sum(-1))
         return cls(
             float(share @ scenario.effects[:, arm - 1]),

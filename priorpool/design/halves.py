@@ -9,9 +9,10 @@ import numpy as np
 
 from priorpool.arrays import Array, fill, ratio
 from priorpool.experiment import Cells
+from priorpool.families import GAUSSIAN, Family
 from priorpool.labels import label_key
 from priorpool.pooling.analysis import Analysis
-from priorpool.pooling.evidence import Beliefs, cell_variance
+from priorpool.pooling.lineup import ClaimGrid
 
 FEWEST_UNITS = 4
 NOMINAL_UNITS = 100  # where only a standard error is known, any size gives the same halves
@@ -28,7 +29,7 @@ class PastStudy:
     count: Array
     mean: Array
     sd: Array
-    binary: bool
+    family: Family
     levels: bool
     samples: Mapping[tuple[int, int], Array]
 
@@ -41,32 +42,13 @@ class PastStudy:
         """The first halves, and the second halves' means, (splits, G, A)."""
         count, shape = np.maximum(self.count, FEWEST_UNITS), (splits, *self.count.shape)
         first, second, mean = count // 2, count - count // 2, fill(self.mean, 0.5)
-        if self.binary:
-            events = np.round(mean * count).astype(np.int64)
-            mean = events / count
-            half = (
-                rng.hypergeometric(
-                    events, count.astype(np.int64) - events, first.astype(np.int64), shape
-                )
-                / first
-            )
-            variance = half * (1 - half) * first / (first - 1)
-        else:
-            # Data thinning: for normal data this is exactly how a random half is distributed.
-            half = mean + self.sd * np.sqrt(second / (first * count)) * rng.standard_normal(shape)
-            variance = (
-                self.sd**2
-                * rng.beta((first - 1) / 2, second / 2, shape)
-                * (count - 1)
-                / (first - 1)
-            )
-            for (group, arm), outcome in self.samples.items():
-                for at in range(splits):
-                    chosen = rng.choice(outcome, int(first[group, arm]), replace=False)
-                    half[at, group, arm], variance[at, group, arm] = (
-                        chosen.mean(),
-                        chosen.var(ddof=1),
-                    )
+        if not self.family.has_sigma:
+            mean = np.round(mean * count) / count
+        half, variance = self.family.halve(rng, mean, self.sd, count, np.broadcast_to(first, shape))
+        for (group, arm), outcome in self.samples.items() if self.family.has_sigma else ():
+            for at in range(splits):
+                chosen = rng.choice(outcome, int(first[group, arm]), replace=False)
+                half[at, group, arm], variance[at, group, arm] = chosen.mean(), chosen.var(ddof=1)
         rest = (mean * count - half * first) / second
         half, rest, sd = (
             np.where(self.count > 0, array, np.nan) for array in (half, rest, np.sqrt(variance))
@@ -78,29 +60,29 @@ def past_study(
     analysis: Analysis, source: int, samples: Mapping[tuple[str, ...], Array]
 ) -> PastStudy | None:
     """None unless the source has figures of its own for some group."""
-    evidence, layout, sigma = analysis.evidence, analysis.layout, analysis.observed.sigma
-    mine = (evidence.source == source)[:, None, :]
+    lineup, layout, sigma = analysis.lineup, analysis.layout, analysis.observed.sigma
+    mine = (lineup.source == source)[:, None, :]
 
-    def own(beliefs: Beliefs, spread: Array, binary: bool) -> tuple[Array, Array, Array]:
-        rows = np.where(mine & beliefs.present, beliefs.row, -1).max(-1)
-        reported = np.where(mine & beliefs.present & ~beliefs.derived, beliefs.row, -1).max(-1)
+    def own(grid: ClaimGrid, spread: Array, family: Family) -> tuple[Array, Array, Array]:
+        rows = np.where(mine & grid.present, grid.row, -1).max(-1)
+        reported = np.where(mine & grid.present & ~grid.derived, grid.row, -1).max(-1)
         # A row that serves several groups says nothing about any one of them.
         has = (rows >= 0) & (np.bincount(rows.ravel() + 1)[rows + 1] == 1)
         mean, variance = (
-            np.where(mine & beliefs.present, a, 0).sum(-1)
-            for a in (beliefs.mean, cell_variance(beliefs, spread, binary))
+            np.where(mine & grid.present, a, 0).sum(-1)
+            for a in (grid.mean, grid.variance_in(family, spread))
         )
-        variance = variance * evidence.column("discount")[rows]
-        return np.where(has, mean, np.nan), variance, evidence.column("n")[reported]
+        variance = variance * lineup.column("discount")[rows]
+        return np.where(has, mean, np.nan), variance, lineup.column("n")[reported]
 
-    binary = analysis.binary_cells
-    mean, variance, count = own(evidence.cells, sigma, binary)
-    if binary:
-        count = fill(count, ratio(mean * (1 - mean), variance))
-        count = np.minimum(count, np.round(ratio(mean * (1 - mean), variance)))
-    levels = evidence.effects is None or not np.isnan(mean[:, 1:] + mean[:, :1]).all()
-    if not levels and evidence.effects is not None:
-        mean, variance, count = own(evidence.effects, np.hypot(sigma, sigma[:, :1]), False)
+    family = analysis.observed.family
+    mean, variance, count = own(lineup.cells, sigma, family)
+    if not family.has_sigma:
+        count = fill(count, ratio(family.unit_variance(mean, sigma), variance))
+        count = np.minimum(count, np.round(ratio(family.unit_variance(mean, sigma), variance)))
+    levels = lineup.effects is None or not np.isnan(mean[:, 1:] + mean[:, :1]).all()
+    if not levels and lineup.effects is not None:
+        mean, variance, count = own(lineup.effects, np.hypot(sigma, sigma[:, :1]), GAUSSIAN)
         known = ~np.isnan(mean)
         control = np.where(known, variance, np.inf).min(-1) / 2
         mean[:, 0], count[:, 0] = (
@@ -112,20 +94,20 @@ def past_study(
     usable = ~np.isnan(mean + variance) & (count >= FEWEST_UNITS)
     if not usable.any():
         return None
-    name, found = label_key(evidence.names[source]), {}
+    name, found = label_key(lineup.names[source]), {}
     for group, arm in np.argwhere(usable).tolist():
         outcome = samples.get((name, label_key(layout.arms[arm]), *layout.group_keys(group)))
         if outcome is not None and len(outcome) == count[group, arm]:
             found[group, arm] = outcome
-    if binary and levels:
-        variance = ratio(mean * (1 - mean), count - 1)
+    if levels and not family.has_sigma:
+        variance = ratio(family.unit_variance(mean, sigma), count - 1)
     sd = np.sqrt(np.where(usable, variance * count, np.nan))
     return PastStudy(
         source,
         np.where(usable, count, 0),
         np.where(usable, mean, np.nan),
         sd,
-        binary and levels,
+        family if levels else GAUSSIAN,
         levels,
         found,
     )

@@ -12,7 +12,7 @@ import pandas as pd
 from priorpool.design import adaptive, outcomes
 from priorpool.design.classical import Classical
 from priorpool.design.options import PlanOptions
-from priorpool.design.scenario import Scenario, build_scenario, fit_replications
+from priorpool.design.scenario import Scenario, build_scenario, pool_level
 from priorpool.errors import problem
 from priorpool.labels import label_key, listing
 from priorpool.log import Log, Progress
@@ -47,15 +47,14 @@ class _Planner:
         scenario = scenario.without_effect() if null else scenario
         effect = float(scenario.share @ scenario.effects[:, self.arm - 1])
         data_rng, source_rng = np.random.default_rng(self.options.seed).spawn(2)
-        share, found, errors = scenario.capped_share(), [], []
+        shares, found, errors = scenario.capped_shares(), [], []
         for size in outcomes.batches(scenario, self.options.replications):
             cells = adaptive.run_fixed(scenario, data_rng, size)
-            fitted = fit_replications(
-                scenario.analysis, scenario.evidence(source_rng, size), cells, share
-            )
-            below = outcomes.pooled_effect_cdf(fitted, 0.0, overall=True)[:, self.arm - 1]
+            run = replace(scenario.analysis, lineup=scenario.lineup(source_rng, size))
+            overall = pool_level(run.with_cells(cells), -1, shares).effects_of(quickly=True)
+            below = overall.cdf(0.0)[:, 0, self.arm - 1]
             found.append(outcomes.detects(below, effect, self.own.level))
-            errors.append(fitted.overall.mean[:, self.arm - 1] - effect)
+            errors.append(overall.mean[:, 0, self.arm - 1] - effect)
         rmse = float(np.sqrt(np.mean(np.concatenate(errors) ** 2)))
         return _Point(n, float(np.concatenate(found).mean()), self.own.z * rmse, bias)
 
@@ -66,8 +65,8 @@ class _Planner:
     @property
     def reach(self) -> float:
         analysis = self.scenario.analysis
-        covered = analysis.evidence.cells.present[:, [0, self.arm]].any((0, 2))
-        return 1.0 if analysis.by_effects else max(float(covered.mean()), 0.5)
+        covered = analysis.lineup.cells.present[:, [0, self.arm]].any((0, 2))
+        return 1.0 if analysis.target.first_arm else max(float(covered.mean()), 0.5)
 
     def harmed(self, n: int) -> _Point:
         against = -1.0 if self.own.effect > 0 else 1.0
@@ -149,7 +148,7 @@ def plan(
 
     cases: dict[str, Callable[[int], _Point]] = {OWN: unaided}
     rows = [(OWN, unaided(size), _Point(size, 1 - own.level, 0.0))]
-    if analysis.beliefs.present.any():
+    if analysis.target.grid.present.any():
         cases |= {RIGHT: functools.cache(planner.at), HARMFUL: functools.cache(planner.harmed)}
         for done, n in enumerate(grid, 1):
             cases[HARMFUL](n)
@@ -204,11 +203,11 @@ def plan(
 def _factors(scenario: Scenario) -> pd.DataFrame:
     """The paper's limit, at the size without borrowing, if the most precise source is unbiased."""
     cells = scenario.cells(scenario.count, scenario.truth, scenario.sigma**2 * (scenario.count - 1))
-    design = scenario.analysis.with_cells(cells)
-    nu = np.where(design.beliefs.present, design.beliefs.nu(design.sigma), 0)
+    design = scenario.analysis.with_cells(cells).target
+    nu = np.where(design.grid.present, design.grid.nu(design.sigma), 0)
     group, unit = np.nonzero(nu.any(-1))
     slot = nu[group, unit].argmax(-1) if len(group) else group
     best, n = nu[group, unit, slot], design.n[group, unit]
-    source = frames.texts(design.evidence.names, design.evidence.source[group, slot])
+    source = frames.texts(design.slots.names, design.slots.source[group, slot])
     columns = {"source": source, "nu": best, "n": n, "c": best / n, "factor": 1 / (1 + best / n)}
-    return frames.labelled(design.layout, group, unit + design.by_effects, columns)
+    return frames.labelled(design.layout, group, unit + design.first_arm, columns)

@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from priorpool.arrays import Array, fill, floats, ratio
-from priorpool.engine.own_data import away_from_edges
 from priorpool.errors import problem
 from priorpool.experiment import Cells, Regression
+from priorpool.families import GAUSSIAN, Family
 from priorpool.labels import label_key, listing, suggestion
 from priorpool.log import Log
 from priorpool.pooling.analysis import Analysis
-from priorpool.pooling.evidence import Beliefs, Evidence, cell_variance
-from priorpool.pooling.fit import Fit, fit
+from priorpool.pooling.lineup import ClaimGrid, Lineup
+from priorpool.pooling.pooled import Pooled, pool
 
 
 @dataclass(frozen=True)
@@ -53,17 +53,11 @@ class Scenario:
 
     def draw(self, rng: np.random.Generator, count: Array) -> tuple[Array, Array]:
         """The mean and sum of squared deviations of `count` new units, (R, G, A)."""
-        if self.analysis.rate:
-            mean = ratio(rng.binomial(count.astype(np.int64), self.truth), count, 0)
-            return mean, count * mean * (1 - mean)
-        mean = self.truth + self.sigma * rng.standard_normal(count.shape) / np.sqrt(
-            np.maximum(count, 1)
-        )
-        return mean, 2 * self.sigma**2 * rng.standard_gamma(np.maximum(count - 1, 0) / 2)
+        return self.analysis.outcome.draw(rng, self.truth, self.sigma, count)
 
     def cells(self, count: Array, mean: Array, squares: Array) -> Cells:
         cells = Cells(count, mean, np.sqrt(ratio(squares, count - 1)), self.share)
-        if self.analysis.rate or not self.analysis.experiment.cells.adjusted:
+        if not self.analysis.experiment.cells.adjusted:
             return cells
         sigma = (
             np.sqrt(squares.sum(-1, keepdims=True) / (count - 1).sum(-1, keepdims=True)) + 0 * count
@@ -75,57 +69,46 @@ class Scenario:
             regression=Regression(covariance, sigma, freedom, False, (None,) * len(freedom), None),
         )
 
-    def evidence(self, rng: np.random.Generator | None, replications: int = 1) -> Evidence:
+    def lineup(self, rng: np.random.Generator | None, replications: int = 1) -> Lineup:
         """With no generator, redrawn sources fall exactly on their expected values."""
-        evidence, binary = self.analysis.evidence, self.analysis.binary_cells
+        lineup = self.analysis.lineup
         half = np.where(np.arange(self.truth.shape[1]) == 0, -0.5, 0.5)[:, None] * self.bias
 
         def moved(
-            beliefs: Beliefs, truth: Array, shift: Array | float, sigma: Array, rate: bool
-        ) -> Beliefs:
-            mean = (truth[..., None] + 0 * beliefs.mean if self.redraw else beliefs.mean) + shift
-            mean = np.clip(mean, 1e-4, 1 - 1e-4) if rate else mean
+            grid: ClaimGrid, truth: Array, shift: Array, sigma: Array, family: Family
+        ) -> ClaimGrid:
+            mean = (truth[..., None] + 0 * grid.mean if self.redraw else grid.mean) + shift
+            mean = family.inside(mean, 1e-4)
             if self.redraw and rng is not None:
-                shape = (replications, *mean.shape)
                 # A discount lowers the trust in a source, not its real precision.
-                discount = fill(evidence.column("discount")[beliefs.row], 1)
-                if rate:
-                    size = np.fmax(np.round(beliefs.nu(sigma) / discount), 1)
-                    drawn = rng.binomial(size.astype(np.int64), fill(mean, 0.5), shape) / size
-                    mean = away_from_edges(drawn, size) + 0 * mean
-                else:
-                    mean = mean + rng.standard_normal(shape) * np.sqrt(
-                        cell_variance(beliefs, sigma, False) * discount
-                    )
-            return replace(beliefs, mean=mean)
+                size = fill(grid.nu(sigma) / lineup.column("discount")[grid.row], 1)
+                sizes = np.broadcast_to(size, (replications, *mean.shape))
+                drawn = family.draw(rng, fill(mean, 0.5), sigma[..., None], sizes)[0]
+                mean = family.off_edges(drawn, size) + 0 * mean
+            return replace(grid, mean=mean)
 
-        cells = moved(evidence.cells, self.truth, half, self.sigma, binary)
-        effects = evidence.effects and moved(
-            evidence.effects,
-            self.truth - self.truth[:, :1],
-            self.bias,
-            np.hypot(self.sigma, self.sigma[:, :1]),
-            False,
+        cells = moved(lineup.cells, self.truth, half, self.sigma, self.analysis.observed.family)
+        effects, spread = self.truth - self.truth[:, :1], np.hypot(self.sigma, self.sigma[:, :1])
+        found = lineup.effects and moved(
+            lineup.effects, effects, floats(self.bias), spread, GAUSSIAN
         )
-        return replace(evidence, cells=cells, effects=effects)
+        return replace(lineup, cells=cells, effects=found)
 
-    def capped_share(self) -> Array | None:
+    def capped_shares(self) -> list[Array] | None:
         """max_risk's diffuse weights, set once from the design rather than in every replication."""
-        if self.analysis.model.max_risk is None:
-            return None
         design = self.cells(self.count, self.truth, self.sigma**2 * (self.count - 1))
-        return (
-            replace(self.analysis, evidence=self.evidence(None))
-            .with_cells(design)
-            .prior.weight[..., 0]
-        )
+        return capped_shares(replace(self.analysis, lineup=self.lineup(None)).with_cells(design))
 
 
-def fit_replications(
-    analysis: Analysis, evidence: Evidence, cells: Cells, share: Array | None
-) -> Fit:
-    run = replace(analysis, evidence=evidence).with_cells(cells)
-    return fit(run, run.uncapped_prior if share is None else run.uncapped_prior.with_share(share))
+def capped_shares(design: Analysis) -> list[Array] | None:
+    return [t.prior.weight[..., 0] for t in design.targets] if design.model.max_risk else None
+
+
+def pool_level(run: Analysis, level: int, shares: list[Array] | None) -> Pooled:
+    """Within the groups (0), or over all of them (-1)."""
+    target = run.targets[level] if level else run.target
+    prior = target.uncapped_prior
+    return pool(target, prior if shares is None else prior.with_share(shares[level]))
 
 
 def build_scenario(
@@ -137,7 +120,7 @@ def build_scenario(
 ) -> Scenario:
     """Arms that `truth` omits are the control plus `effect`; the control is the sources' median."""
     layout, data = analysis.layout, analysis.experiment.cells
-    settings = analysis.experiment.settings
+    settings, family = analysis.experiment.settings, analysis.outcome
     if settings.cluster or settings.weights:
         message = (
             "units are simulated as independent, so n is an effective size. With clusters of m "
@@ -146,7 +129,7 @@ def build_scenario(
         log.warn("design-simplified", message)
     count = np.where(data.count > 0, np.maximum(np.round(analysis.observed.size), 1), 0)
     if data.adjusted:
-        how = "without the controls" if analysis.rate else "with one residual SD for all arms"
+        how = "with one residual SD for all arms" if family.has_sigma else "without the controls"
         log.info("design-simplified", f"the outcome is simulated {how}.")
     if analysis.model.control_sets == "per-source":
         log.info("design-simplified", 'controls are simulated as in control_sets = "shared".')
@@ -166,24 +149,24 @@ def build_scenario(
             f"state the truth: an effect, or a value for each of {listing(layout.arms)}.",
         )
     stated = fill(stated, stated[:, :1] + (effect or 0.0))
-    if analysis.rate:
-        if ((stated <= 0) | (stated >= 1)).any():
+    if not family.has_sigma:
+        if ((stated <= family.bounds[0]) | (stated >= family.bounds[1])).any():
             message = (
                 "every true rate must lie between 0 and 1. Give fractions: 0.1 for ten points."
             )
             raise problem("bad-rate", message)
         if data.adjusted:
             analysis = analysis.with_cells(replace(data, regression=None))
-            cells = analysis.evidence.cells
-            nu = fill(cells.mean * (1 - cells.mean) / cells.variance, cells.count)
+            cells = analysis.lineup.cells
+            nu = fill(family.unit_variance(cells.mean, cells.mean) / cells.variance, cells.count)
             cells = replace(
                 cells,
-                mean=np.clip(cells.mean, 1e-4, 1 - 1e-4),
+                mean=family.inside(cells.mean, 1e-4),
                 variance=cells.variance + np.nan,
                 count=np.maximum(nu, 1e-3),
             )
-            analysis = replace(analysis, evidence=replace(analysis.evidence, cells=cells))
-        return Scenario(analysis, stated, np.sqrt(stated * (1 - stated)), count)
+            analysis = replace(analysis, lineup=replace(analysis.lineup, cells=cells))
+        return Scenario(analysis, stated, np.sqrt(family.unit_variance(stated, stated)), count)
     spread = np.full(layout.shape, sigma) if sigma else analysis.observed.sigma
     if np.isnan(spread).any():
         raise problem("no-sigma", "the outcome's SD is unknown. Give sigma, or sources with SDs.")
@@ -199,14 +182,14 @@ def build_scenario(
 
 def _usual_control(analysis: Analysis, log: Log) -> Array:
     """The sources' typical control value in each group; failing that, the new data's."""
-    cells, own = analysis.evidence.cells, analysis.experiment.cells.mean[:, 0]
+    cells, own = analysis.lineup.cells, analysis.experiment.cells.mean[:, 0]
     present = cells.present[:, 0]
     typical = [
         np.median(means[has]) if has.any() else np.nan
         for means, has in zip(cells.mean[:, 0], present, strict=True)
     ]
     level = fill(floats(typical), own)
-    if analysis.rate and np.isnan(level).any():
+    if not analysis.outcome.has_sigma and np.isnan(level).any():
         raise problem(
             "bad-setting",
             "the control arm's rate is unknown. State it, as a baseline or in the truth.",

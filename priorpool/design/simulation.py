@@ -12,15 +12,16 @@ import pandas as pd
 from priorpool.arrays import Array, ratio
 from priorpool.design import adaptive, outcomes
 from priorpool.design.options import SimulationOptions
-from priorpool.design.scenario import Scenario, build_scenario, fit_replications
+from priorpool.design.scenario import Scenario, build_scenario, pool_level
+from priorpool.diagnostics import safe
 from priorpool.errors import problem
 from priorpool.experiment import Cells
 from priorpool.log import Log, Progress
 from priorpool.pooling import frames
 from priorpool.pooling.analysis import Analysis
-from priorpool.pooling.estimates import Columns, own_effect
-from priorpool.pooling.evidence import Evidence
-from priorpool.pooling.fit import Fit
+from priorpool.pooling.frames import Columns
+from priorpool.pooling.lineup import Lineup
+from priorpool.pooling.pooled import Pooled
 
 METHODS = ("pooled", "own data")
 
@@ -60,6 +61,7 @@ def simulate(
     for method in METHODS:
         run = found[method, False]
         cells = _accuracy(run["cell"], run["cell_cdf"], scenario.truth.ravel(), level)
+        cells |= _safe(run["safe_cell"], scenario.truth.ravel(), method)
         tables["cells"].append(
             frames.labelled(layout, *frames.cell_index(layout), {"method": method, **cells})
         )
@@ -70,6 +72,7 @@ def simulate(
             effects |= _chance(
                 "type_i_error", ~outcomes.covers(found[method, True]["zero_cdf"], level)
             )
+            effects |= _safe(run["safe_effect"], truth, method)
         tables["effects"].append(
             frames.labelled(layout, *frames.effect_index(layout), {"method": method, **effects})
         )
@@ -98,84 +101,81 @@ def _with_overall(scenario: Scenario, by_group: Array) -> Array:
 
 
 def _replicate(
-    scenario: Scenario, options: SimulationOptions, pooled: bool, report: Callable[[float], None]
+    scenario: Scenario, options: SimulationOptions, borrow: bool, report: Callable[[float], None]
 ) -> Columns:
     """The own-data run sees the same outcomes, unless its own assignments lead it elsewhere."""
     data_rng, source_rng = np.random.default_rng(options.seed).spawn(2)
     analysis, done = scenario.analysis, 0
-    share = scenario.capped_share() if pooled else np.ones(())
+    shares = scenario.capped_shares() if borrow else None
+    nobody = analysis.lineup.without(np.arange(len(analysis.lineup.names)))
     parts = defaultdict(list)
     for size in outcomes.batches(scenario, options.replications, 500):
-        evidence = (
-            scenario.evidence(source_rng, size)
-            if pooled
-            else analysis.evidence.without(np.arange(len(analysis.evidence.names)))
-        )
+        lineup = scenario.lineup(source_rng, size) if borrow else nobody
 
-        def refit(cells: Cells, evidence: Evidence = evidence) -> Fit:
-            return fit_replications(analysis, evidence, cells, share)
+        def refit(cells: Cells, lineup: Lineup = lineup) -> Pooled:
+            return pool_level(replace(analysis, lineup=lineup).with_cells(cells), 0, shares)
 
         if options.assignment == "fixed":
             cells = adaptive.run_fixed(scenario, data_rng, size)
         else:
             cells = adaptive.run_adaptive(scenario, options, refit, data_rng, size)
-        for name, values in _measure(scenario, refit(cells), pooled, options).items():
+        run = replace(analysis, lineup=lineup).with_cells(cells)
+        levels = [pool_level(run, level, shares) for level in range(len(run.targets))]
+        found = _cells(scenario, levels[0], borrow, options)
+        if run.layout.has_effects:
+            each = [_effects(scenario, pooled, borrow) for pooled in levels]
+            found |= {name: np.concatenate([e[name] for e in each], -1) for name in each[0]}
+        for name, values in found.items():
             parts[name].append(values.reshape(size, -1))
         done += size
         report(done / options.replications)
     return {name: np.concatenate(values) for name, values in parts.items()}
 
 
-def _measure(scenario: Scenario, fitted: Fit, pooled: bool, options: SimulationOptions) -> Columns:
-    run, mixture = fitted.analysis, fitted.posterior.mixture
-    own, borrows_cells = run.observed.cells, pooled and not run.by_effects
-    estimate = adaptive.standing(fitted, mixture.mean) if pooled else own.value
-    sign = 1 if options.goal == "highest" else -1
-    best, count = adaptive.leaders(sign * scenario.truth) > 0, run.experiment.cells.count
-    found = {
-        "cell": mixture.mean if borrows_cells else own.value,
-        "cell_cdf": mixture.cdf(scenario.truth)
-        if borrows_cells
-        else outcomes.own_cdf(own, scenario.truth),
+def _cells(scenario: Scenario, pooled: Pooled, borrow: bool, options: SimulationOptions) -> Columns:
+    target, sign = pooled.target, 1 if options.goal == "highest" else -1
+    cells = pooled.cells if borrow else target.observed.cells
+    standing = target.by_arm(pooled.posterior.mixture.mean) if borrow else cells.mean
+    best, count = adaptive.leaders(sign * scenario.truth) > 0, target.observed.count
+    return {
+        "cell": cells.mean,
+        "cell_cdf": cells.cdf(scenario.truth),
+        "safe_cell": safe.cell_estimate(target, target.uncapped_prior),
         "share_best": (count * best).sum(-1) / count.sum(-1),
-        "wrong_arm": (adaptive.leaders(sign * estimate) * ~best).sum(-1),
+        "wrong_arm": (adaptive.leaders(sign * standing) * ~best).sum(-1),
     }
-    if not run.layout.has_effects:
-        return found
 
-    def cdf(at: Array) -> Array:
-        parts = []
-        for overall in (False, True) if run.layout.by else (False,):
-            x = scenario.share @ at if overall else at
-            below = (
-                outcomes.pooled_effect_cdf(fitted, x, overall)
-                if pooled
-                else outcomes.own_cdf(own_effect(run, overall), x)
-            )
-            parts.append(below.reshape(len(below), -1))
-        return np.concatenate(parts, -1)
 
-    effects = _with_overall(scenario, estimate[..., 1:] - estimate[..., :1])
-    return found | {
-        "effect": effects,
-        "truth_cdf": cdf(scenario.effects),
-        "zero_cdf": cdf(0 * scenario.effects),
+def _effects(scenario: Scenario, pooled: Pooled, borrow: bool) -> Columns:
+    target = pooled.target
+    effects = pooled.effects_of(quickly=True) if borrow else target.observed.effects
+    truth = scenario.effects if target.home is None else scenario.share @ scenario.effects
+    found = {
+        "effect": effects.mean,
+        "safe_effect": safe.effect_estimate(target, target.uncapped_prior),
+        "truth_cdf": effects.cdf(truth),
+        "zero_cdf": effects.cdf(0.0),
     }
+    return {name: target.listed(values, 1) for name, values in found.items()}
+
+
+def _errors(estimate: Array, truth: Array) -> Columns:
+    bias, bias_error = outcomes.with_error(estimate - truth)
+    mse, mse_error = outcomes.with_error((estimate - truth) ** 2)
+    rmse = np.sqrt(mse)
+    errors = {"bias": bias, "bias_mcse": bias_error, "rmse": rmse}
+    return errors | {"rmse_mcse": ratio(mse_error, 2 * rmse, 0)}
 
 
 def _accuracy(estimate: Array, below_truth: Array, truth: Array, level: float) -> Columns:
-    (bias, bias_error), (mse, mse_error) = (
-        outcomes.with_error((estimate - truth) ** p) for p in (1, 2)
-    )
-    rmse = np.sqrt(mse)
-    columns = {
-        "truth": truth,
-        "bias": bias,
-        "bias_mcse": bias_error,
-        "rmse": rmse,
-        "rmse_mcse": ratio(mse_error, 2 * rmse, 0),
-    }
-    return columns | _chance("coverage", outcomes.covers(below_truth, level))
+    covered = _chance("coverage", outcomes.covers(below_truth, level))
+    return {"truth": truth} | _errors(estimate, truth) | covered
+
+
+def _safe(estimate: Array, truth: Array, method: str) -> Columns:
+    """Beside the pooled estimate, as further columns."""
+    found = _errors(estimate, truth).items()
+    return {f"safe_{name}": np.where(method == "pooled", values, np.nan) for name, values in found}
 
 
 def _chance(name: str, happened: Array, applies: Array | bool = True) -> Columns:

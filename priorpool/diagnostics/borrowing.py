@@ -1,75 +1,80 @@
-"""How much was borrowed, from whom, and at what risk."""
+"""How much was borrowed, and at what risk."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
-from scipy import special
 
-from priorpool.arrays import Array, ratio
-from priorpool.engine.betas import beta_binomial_tails
+from priorpool.arrays import Array
 from priorpool.engine.mixture import dot
-from priorpool.pooling.agreement import informative
-from priorpool.pooling.analysis import Analysis
-from priorpool.pooling.estimates import Columns
-from priorpool.pooling.fit import Fit, fit
+from priorpool.pooling.frames import Columns
+from priorpool.pooling.pooled import Pooled, pool
+from priorpool.pooling.target import Target
 
 
-def conflict_p(fitted: Fit) -> Array:
-    """(G, U, S): the two-sided prior predictive p-value of the observed mean."""
-    analysis, prior = fitted.analysis, fitted.prior
-    mean, n = analysis.own.value[..., None], analysis.n[..., None]
-    if analysis.kind == "binary":
-        events, n, a, b = np.broadcast_arrays(
-            mean * n, n, prior.nu * prior.mean, prior.nu * (1 - prior.mean)
-        )
-        asked = (prior.within > 0) & (n > 0)
-        below, above = np.zeros((2, *events.shape))
-        below[asked], above[asked] = beta_binomial_tails(
-            events[asked], n[asked], a[asked], b[asked]
-        )
-    else:
-        spread = analysis.sigma[..., None] * np.sqrt(ratio(1, n) + 1 / prior.nu)
-        z = (mean - prior.means_given(mean[..., 0])) / spread
-        below, above = special.ndtr(z), special.ndtr(-z)
-    smaller = np.minimum(prior.total(prior.within * below), prior.total(prior.within * above))
-    return np.where(analysis.n[..., None] > 0, np.minimum(2 * smaller, 1), np.nan)
-
-
-def amounts(fitted: Fit) -> Columns:
+def amounts(pooled: Pooled) -> Columns:
     """Per unit, (G, U)."""
-    analysis, prior, posterior = fitted.analysis, fitted.prior, fitted.posterior
-    own, n = analysis.own, analysis.n
-    candidates = informative(fitted)
+    target, prior, posterior = pooled.target, pooled.prior, pooled.posterior
+    own, n, candidates = target.own, target.n, prior.informative
     best = np.argmax(np.where(candidates, np.nan_to_num(posterior.ev), -np.inf), -1)[..., None]
-    on_best = np.take_along_axis(fitted.source_moments[0], best, -1)[..., 0]
-    agreed = fit(analysis, prior, mean=np.where(candidates.any(-1), on_best, own.value))
-    size = n if analysis.by_effects else analysis.observed.size
+    on_best = np.take_along_axis(pooled.source_moments[0], best, -1)[..., 0]
+    agreed = pool(target, prior, mean=np.where(candidates.any(-1), on_best, own.value))
+    gain = own.variance / posterior.mixture.variance - 1
     columns = {
         "diffuse_prior_weight": prior.weight[..., 0],
         "diffuse_weight": posterior.averaged.weight[..., 0],
         "diffuse_if_agreed": agreed.posterior.averaged.weight[..., 0],
-        "borrowed_n": size * (own.variance / posterior.mixture.variance - 1),
+        "borrowed_n": np.where(pooled.borrows, target.size * gain, 0),
         "own_factor": dot(posterior.mixture.weight, n[..., None] / (n[..., None] + prior.nu)),
     }
     return {name: np.where(n > 0, values, np.nan) for name, values in columns.items()}
 
 
-def risk_curves(analysis: Analysis) -> tuple[Columns, Columns]:
-    """Per unit the extremes of its risk curve, (G, U); and the curves, end to end."""
-    best, worst, lowest = np.full((3, *analysis.n.shape), np.nan)
+@dataclass(frozen=True)
+class Risks:
+    """The `extremes` of each unit's curve, (G, U); the `curves`, end to end; and each effect's
+    worst RMSE ratio, (G, A − 1)."""
+
+    extremes: Columns
+    curves: Columns
+    worst_effects: Array
+
+
+def risks(target: Target) -> Risks:
+    best, worst, lowest = np.full((3, *target.n.shape), np.nan)
     curves: list[tuple[Array, ...]] = [(np.zeros(0, dtype=int), *np.zeros((3, 0)))]
-    shares = analysis.prior.weight[..., 0]
-    applies = not (analysis.kind == "regression" and analysis.model.control_sets == "per-source")
-    for flat, index in enumerate(np.ndindex(shares.shape) if applies else ()):
-        risk, share = analysis.risk(index), float(shares[index])
+    errors, shares = {}, target.prior.weight[..., 0]
+    for flat, index in enumerate(np.ndindex(shares.shape) if target.has_risk else ()):
+        risk, share = target.risk(index, target.uncapped_prior), float(shares[index])
         if risk is None:
-            if analysis.n[index] > 0 and analysis.prior.centred:
-                best[index] = worst[index] = 1.0
+            if target.n[index] > 0:
+                errors[flat] = np.ones(1), np.zeros(1)
+                best[index] = worst[index] = 1.0 if target.prior.centred else np.nan
             continue
-        coverage = risk.coverage(share, analysis.model.level)
+        coverage, errors[flat] = risk.coverage(share, target.model.level), risk.errors(share)
         best[index], lowest[index] = risk.best(share), coverage.min()
         worst[index] = risk.worst(share) if share > 0 else np.inf
-        curves.append((np.full(len(coverage), flat), risk.truth, risk.rmse_ratio(share), coverage))
+        curves.append((np.full(len(coverage), flat), risk.truth, errors[flat][0], coverage))
     names = ("unit", "truth", "rmse_ratio", "coverage")
-    joined = dict(zip(names, map(np.concatenate, zip(*curves, strict=True)), strict=True))
-    return {"best_rmse_ratio": best, "worst_rmse_ratio": worst, "lowest_coverage": lowest}, joined
+    return Risks(
+        {"best_rmse_ratio": best, "worst_rmse_ratio": worst, "lowest_coverage": lowest},
+        dict(zip(names, map(np.concatenate, zip(*curves, strict=True)), strict=True)),
+        _worst_effects(target, worst, errors),
+    )
+
+
+def _worst_effects(target: Target, worst: Array, errors: dict[int, tuple[Array, Array]]) -> Array:
+    """For independent arms, over every pair of truths: their biases may be opposed."""
+    units = target.in_effects(np.arange(worst.size).reshape(worst.shape))
+    if len(units) == 1:
+        return worst
+    found, parts = np.full(units.shape[1:], np.nan), target.effect_parts(target.prior)
+    for at in np.ndindex(found.shape) if len(parts) == 2 else ():
+        if all(unit in errors for unit in units[:, *at]):
+            (first, up), (second, down) = (errors[unit] for unit in units[:, *at])
+            one, other = parts[0].se[at], parts[1].se[at[0], 0]
+            square = (one * first[:, None]) ** 2 + (other * second) ** 2
+            square -= 2 * one * other * up[:, None] * down
+            found[at] = np.sqrt(square.max()) / np.hypot(one, other)
+    return np.where(np.isinf(target.in_effects(worst)).any(0), np.inf, found)

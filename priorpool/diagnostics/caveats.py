@@ -13,7 +13,8 @@ ABSENT, APPROXIMATE, PARTIAL = "does not apply", "approximate", "partial"
 
 def caveats(analysis: Analysis, sources: int, left_out: int) -> Iterator[tuple[str, str, str]]:
     """The diagnostic, its status, and the reason."""
-    layout = analysis.layout
+    layout, target = analysis.layout, analysis.target
+    discrete = not target.family.has_sigma
     if not layout.has_effects:
         yield "tipping", ABSENT, "There is no effect: that needs a control and another arm."
     if not sources:
@@ -32,29 +33,29 @@ def caveats(analysis: Analysis, sources: int, left_out: int) -> Iterator[tuple[s
             ABSENT,
             "It needs the order in which units arrived: set order under [experiment].",
         )
-    if (analysis.n == 0).any():
+    if (target.n == 0).any():
         yield "safe", ABSENT, "Cells without new data have no safe interval, conflict or risk."
-    if analysis.by_effects:
+    if not target.cell_parts(target.prior):
         yield (
             "safe",
             ABSENT,
             "Cells borrow nothing here, so their safe interval is the own-data one.",
         )
-    if analysis.rate and layout.has_effects:
+    if not analysis.outcome.has_sigma and layout.has_effects:
         yield (
             "safe",
             APPROXIMATE,
             "For differences of rates it rests on a score test or a normal approximation, not "
             "an exact test.",
         )
-    if analysis.kind == "binary" and analysis.experiment.cells.robust:
+    if discrete and analysis.experiment.cells.robust:
         yield (
             "safe",
             APPROXIMATE,
             "It rests on estimated effective counts. With few clusters and rare events, it covers "
             "less than stated, as the own-data interval does.",
         )
-    if not analysis.binary_cells and np.isfinite(analysis.own.freedom).any():
+    if analysis.observed.family.has_sigma and np.isfinite(target.own.freedom).any():
         yield (
             "safe",
             APPROXIMATE,
@@ -62,46 +63,39 @@ def caveats(analysis: Analysis, sources: int, left_out: int) -> Iterator[tuple[s
         )
     if not sources:
         return
-    if analysis.kind == "regression" and analysis.model.control_sets == "per-source":
+    if not target.has_risk:
         yield (
             "risk",
             ABSENT,
-            "With per-source controls, weights also depend on how well each source's controls fit.",
+            "With per-source controls, weights also depend on how well each source's controls "
+            "fit. An overall effect is pooled with shared controls, and has its curves.",
         )
-    elif analysis.kind == "regression":
+    elif target.joint:
         yield (
             "risk",
             APPROXIMATE,
             "Arms share their weights; each curve supposes the other arms fall exactly on each "
-            "source's means, which is usually the worst case.",
-        )
-    elif analysis.kind == "binary":
-        yield (
-            "risk",
-            PARTIAL,
-            "Curves cover rates at which events and non-events are both expected, and only "
-            "cells that have a source.",
+            "source's means, which is usually the worst case. Effects have no curve of their own.",
         )
     else:
-        yield (
-            "risk",
-            APPROXIMATE,
-            "Curves take the estimate as normal, with its standard error as estimated.",
-        )
-    if analysis.kind == "regression":
+        yield "risk", *target.family.risk_words
+    if discrete or np.isfinite(target.own.freedom).any():
+        reason = "Its cap on the error is exact for a normal estimate with a known standard error."
+        yield "safe_estimate", APPROXIMATE, reason
+    if target.joint:
         yield (
             "conflict",
             APPROXIMATE,
             "Each adjusted mean is tested on its own, though a group's arms share their weights.",
         )
-    if (analysis.prior.weight[..., 0] == 0).any():
+    if (target.prior.weight[..., 0] == 0).any():
         yield (
             "risk",
             PARTIAL,
             "Without the diffuse source the RMSE ratio grows without limit, so it has no worst "
             "value.",
         )
-    elif analysis.kind != "binary" and not analysis.prior.centred:
+    elif not discrete and not target.prior.centred:
         yield (
             "risk",
             PARTIAL,

@@ -7,26 +7,22 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from priorpool.arrays import Array
 from priorpool.labels import listing
-from priorpool.pooling.agreement import informative
-from priorpool.pooling.pooled import Pooled
-
-CONFLICT_LEVEL = 0.05
+from priorpool.pooling.pooled import CONFLICT_LEVEL, Pooled
 
 
-def rank_sources(pooled: Pooled, conflict_p: Array) -> pd.DataFrame:
+def rank_sources(pooled: Pooled) -> pd.DataFrame:
     """`shared_ev` and `rank` use only cells that all sources in a `set` cover.
 
     There is one set, unless no cell is common to all; then there is one per pattern of cover.
     """
-    analysis, posterior = pooled.analysis, pooled.fit.posterior
-    used = informative(pooled.fit) & (analysis.n > 0)[..., None]
+    target, posterior = pooled.target, pooled.posterior
+    used = pooled.prior.informative & (target.n > 0)[..., None]
     group, unit, slot = np.nonzero(used)
-    numbers, source = np.unique(analysis.source[group, slot], return_inverse=True)
+    numbers, source = np.unique(target.source[group, slot], return_inverse=True)
     count = len(numbers)
     # With controls, a group's arms share one EV, which must be counted once.
-    place = group if analysis.kind == "regression" else group * used.shape[1] + unit
+    place = group if target.joint else group * used.shape[1] + unit
     _, once = np.unique(place * count + source, return_index=True)
     ev, ev_place, ev_source = posterior.ev[used][once], place[once], source[once]
     common = (np.bincount(ev_place) == count)[ev_place] if count else np.zeros(0, dtype=bool)
@@ -40,12 +36,12 @@ def rank_sources(pooled: Pooled, conflict_p: Array) -> pd.DataFrame:
             [patterns.setdefault(c.tobytes(), len(patterns) + 1) for c in covers], dtype=int
         )
     conflicts = defaultdict(list)
-    for at in np.flatnonzero(conflict_p[used] < CONFLICT_LEVEL):
+    for at in np.flatnonzero(pooled.conflict_p[used] < CONFLICT_LEVEL):
         conflicts[source[at]].append(at)
     cells = np.bincount(source, minlength=count)
     frame = pd.DataFrame(
         {
-            "source": [analysis.evidence.names[number] for number in numbers],
+            "source": [target.slots.names[number] for number in numbers],
             "set": sets,
             "shared_ev": np.bincount(ev_source, ev * common, count),
             "shared_cells": np.bincount(ev_source[common], minlength=count),
@@ -54,7 +50,7 @@ def rank_sources(pooled: Pooled, conflict_p: Array) -> pd.DataFrame:
             "mean_weight": np.bincount(source, posterior.averaged.weight[used], count) / cells,
             "conflicts": np.array([len(conflicts[at]) for at in range(count)], dtype=int),
             "conflicts_in": [
-                listing((analysis.unit_name(group[i], unit[i]) for i in conflicts[at]), 4).replace(
+                listing((target.name(group[i], unit[i]) for i in conflicts[at]), 4).replace(
                     "), ", "); "
                 )
                 for at in range(count)

@@ -8,92 +8,87 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from priorpool.arrays import Array
-from priorpool.diagnostics import borrowing, intervals, reruns
+from priorpool.diagnostics import borrowing, reruns, safe
 from priorpool.diagnostics.caveats import caveats
 from priorpool.diagnostics.ranking import rank_sources
 from priorpool.diagnostics.tipping import tipping_points
 from priorpool.diagnostics.verdicts import judge
 from priorpool.pooling import frames
 from priorpool.pooling.analysis import Analysis
-from priorpool.pooling.estimates import Columns, per_effect
-from priorpool.pooling.pooled import Pooled
+from priorpool.pooling.frames import Columns
+from priorpool.pooling.results import Results, unit_frame, weights_frame
+from priorpool.pooling.target import Target
 
 MAX_LEAVE_OUT = 40
 
 
 @dataclass(frozen=True)
 class Robustness:
-    pooled: Pooled
+    results: Results
     max_leave_out: int = MAX_LEAVE_OUT
 
     @property
     def analysis(self) -> Analysis:
-        return self.pooled.analysis
+        return self.results.analysis
 
     @cached_property
-    def _risk(self) -> tuple[Columns, Columns]:
-        return borrowing.risk_curves(self.analysis)
+    def _risks(self) -> list[tuple[Target, borrowing.Risks]]:
+        return [(target, borrowing.risks(target)) for target in self.analysis.targets]
 
     @cached_property
-    def _amounts(self) -> Columns:
-        return borrowing.amounts(self.pooled.fit)
-
-    @cached_property
-    def _conflict(self) -> Array:
-        return borrowing.conflict_p(self.pooled.fit)
+    def _amounts(self) -> list[Columns]:
+        return list(map(borrowing.amounts, self.results.levels))
 
     @cached_property
     def _influential(self) -> list[int]:
-        return reruns.by_influence(self.pooled.fit)
+        return reruns.by_influence(self.results.by_group)
 
     @cached_property
     def _path(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         return reruns.path(self.analysis)
 
-    def _per_unit(self, flat: Array, columns: Columns) -> pd.DataFrame:
-        group, unit = np.divmod(flat, self.analysis.n.shape[1])
-        return frames.labelled(
-            self.analysis.layout, group, unit + self.analysis.by_effects, columns
-        )
-
     @cached_property
     def cells(self) -> pd.DataFrame:
-        lower, upper = intervals.safe_cells(self.analysis)
-        frame = self.pooled.cells.assign(safe_lower=lower.ravel(), safe_upper=upper.ravel())
-        if self.analysis.by_effects:
-            return frame
-        return frame.assign(worst_rmse_ratio=self._risk[0]["worst_rmse_ratio"].ravel())
+        target, risks = self._risks[0]
+        columns = dict(
+            zip(("safe_lower", "safe_upper"), target.safe_cells(target.prior), strict=True)
+        )
+        if not target.first_arm:
+            columns["worst_rmse_ratio"] = risks.extremes["worst_rmse_ratio"]
+        columns["safe_estimate"] = safe.cell_estimate(target, target.uncapped_prior)
+        return self.results.cells.assign(**{name: v.ravel() for name, v in columns.items()})
 
     @cached_property
     def effects(self) -> pd.DataFrame:
-        def compute(overall: bool) -> Columns:
-            lower, upper = intervals.safe_effects(self.analysis, overall)
-            return {"safe_lower": lower, "safe_upper": upper}
+        def columns(target: Target, risks: borrowing.Risks) -> Columns:
+            names = ("safe_lower", "safe_upper", "worst_rmse_ratio", "safe_estimate")
+            values = *safe.effect_interval(target, target.prior), risks.worst_effects
+            found = (*values, safe.effect_estimate(target, target.uncapped_prior))
+            return {name: target.listed(v, 1) for name, v in zip(names, found, strict=True)}
 
-        frame = self.pooled.effects.assign(**per_effect(self.analysis, compute))
-        if not self.analysis.by_effects:
-            return frame
-        worst = self._risk[0]["worst_rmse_ratio"].ravel()
-        return frame.assign(
-            worst_rmse_ratio=np.append(worst, np.full(len(frame) - len(worst), np.nan))
-        )
+        return self.results.effects.assign(**frames.joined(columns(*pair) for pair in self._risks))
 
     @cached_property
     def weights(self) -> pd.DataFrame:
-        return self.pooled.weights.assign(
-            conflict_p=self._conflict.ravel()[self.pooled.weight_rows[0]]
-        )
+        pooled = self.results.by_group
+        return weights_frame(pooled, {"conflict_p": pooled.conflict_p})
+
+    @cached_property
+    def overall_weights(self) -> pd.DataFrame:
+        pooled = self.results.levels[-1]
+        frame = weights_frame(pooled, {"conflict_p": pooled.conflict_p})
+        return frame if self.analysis.layout.has_effects else frame[:0]
 
     @cached_property
     def borrowing(self) -> pd.DataFrame:
-        columns = {name: values.ravel() for name, values in (self._amounts | self._risk[0]).items()}
-        return self._per_unit(np.arange(self.analysis.n.size), columns)
+        return frames.stacked(
+            _per_unit(target, {"unit": np.arange(target.n.size)} | amounts | risks.extremes)
+            for (target, risks), amounts in zip(self._risks, self._amounts, strict=True)
+        )
 
     @cached_property
     def risk(self) -> pd.DataFrame:
-        curves = dict(self._risk[1])
-        return self._per_unit(curves.pop("unit"), curves)
+        return frames.stacked(_per_unit(target, risks.curves) for target, risks in self._risks)
 
     @cached_property
     def sweeps(self) -> pd.DataFrame:
@@ -101,15 +96,12 @@ class Robustness:
 
     @cached_property
     def tipping(self) -> pd.DataFrame:
-        swept = self.sweeps[
-            (self.sweeps["setting"] == "weight") & (self.sweeps["about"] == "effect")
-        ]
+        sweeps, layout, targets = self.sweeps, self.analysis.layout, self.analysis.targets
+        swept = sweeps[(sweeps["setting"] == "weight") & (sweeps["about"] == "effect")]
         positive = swept["prob_positive"].to_numpy().reshape(len(reruns.WEIGHTS), -1)
-        weights, reasons = tipping_points(self.analysis, positive)
-        layout = self.analysis.layout
-        return frames.labelled(
-            layout, *frames.effect_index(layout), {"tipping_weight": weights, "reason": reasons}
-        )
+        parts = np.split(positive, [len(targets[0].places(1)[0])], 1)
+        columns = frames.joined(map(tipping_points, targets, parts))
+        return frames.labelled(layout, *frames.effect_index(layout), columns)
 
     @cached_property
     def leave_one_out(self) -> pd.DataFrame:
@@ -117,7 +109,7 @@ class Robustness:
 
     @cached_property
     def ranking(self) -> pd.DataFrame:
-        return rank_sources(self.pooled, self._conflict)
+        return rank_sources(self.results.by_group)
 
     @property
     def path(self) -> pd.DataFrame:
@@ -129,9 +121,15 @@ class Robustness:
 
     @cached_property
     def verdicts(self) -> pd.DataFrame:
-        return judge(self.pooled, self._amounts["borrowed_n"], self.effects)
+        borrowed = [amounts["borrowed_n"] for amounts in self._amounts]
+        return judge(self.results.levels, borrowed, self.effects)
 
     @cached_property
     def caveats(self) -> pd.DataFrame:
         found = caveats(self.analysis, len(self._influential), self.max_leave_out)
         return pd.DataFrame(list(found), columns=["diagnostic", "status", "reason"])
+
+
+def _per_unit(target: Target, columns: Columns) -> pd.DataFrame:
+    flat = {name: values.ravel() for name, values in columns.items()}
+    return unit_frame(target, *np.divmod(flat.pop("unit"), target.n.shape[1]), flat)

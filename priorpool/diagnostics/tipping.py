@@ -7,42 +7,38 @@ import numpy as np
 from priorpool.arrays import Array
 from priorpool.diagnostics.reruns import WEIGHTS
 from priorpool.engine.roots import boundary
-from priorpool.pooling.analysis import Analysis
-from priorpool.pooling.fit import fit
+from priorpool.pooling.frames import Columns
+from priorpool.pooling.target import Target
 
 
-def tipping_points(analysis: Analysis, swept: Array) -> tuple[Array, list[str]]:
+def tipping_points(target: Target, swept: Array) -> Columns:
     """`swept` is P(effect > 0) at each of WEIGHTS, (weights, effects).
 
     Where an interval reaches 0 more than once, the point nearest the weight in use is given.
     """
-    groups, arms = analysis.layout.shape
-    tail, grid = (1 - analysis.model.level) / 2, np.array(WEIGHTS)
+    tail, grid = (1 - target.model.level) / 2, np.array(WEIGHTS)
 
     def side_of(positive: Array) -> Array:
         return np.where(np.isnan(positive), np.nan, (positive > 1 - tail) * 1.0 - (positive < tail))
 
-    side = side_of(swept)
+    side, (row, arm) = side_of(swept), target.places(1)
     crosses = np.abs(np.diff(side, axis=0)) > 0
-    gap = np.abs((grid[1:] + grid[:-1]) / 2 - analysis.prior.weight[..., 0].mean())
+    gap = np.abs((grid[1:] + grid[:-1]) / 2 - target.prior.weight[..., 0].mean())
     step = np.argmin(np.where(crosses, gap[:, None], np.inf), 0)
     found, start = np.asarray(crosses.any(0)), side[step, np.arange(len(step))]
     weights = np.full(len(step), np.nan)
-    for arm in range(arms - 1):
-        by_group = np.arange(groups) * (arms - 1) + arm
-        for rows, overall in ((by_group, False), (by_group[-1:] + arms - 1, True)):
-            if rows[0] >= len(step) or not found[rows].any():
-                continue
+    for number in np.unique(arm[found]).tolist():
+        at = np.flatnonzero(arm == number)
 
-            def unchanged(
-                share: Array, arm: int = arm, rows: Array = rows, overall: bool = overall
-            ) -> Array:
-                run = fit(analysis, analysis.uncapped_prior.with_share(share[:, None]))
-                effect = (run.overall_of if overall else run.effects_of)(slice(arm, arm + 1))
-                return np.asarray(side_of(1 - effect.cdf(0.0).ravel()) == start[rows])
+        def unchanged(share: Array, at: Array = at, number: int = number) -> Array:
+            prior = target.uncapped_prior.with_share(share[:, None])
+            posterior = target.update(prior, target.own.value)
+            effect = target.effects(posterior, False, slice(number - 1, number))
+            return np.asarray(side_of(1 - effect.cdf(0.0)[row[at], 0]) == start[at])
 
-            weights[rows] = boundary(unchanged, grid[step[rows]], grid[step[rows] + 1], 18)
-    return np.where(found, weights, np.nan), list(map(_reason, found, start, side[0]))
+        weights[at] = boundary(unchanged, grid[step[at]], grid[step[at] + 1], 18)
+    reasons = np.array(list(map(_reason, found, start, side[0])), dtype=object)
+    return {"tipping_weight": np.where(found, weights, np.nan), "reason": reasons}
 
 
 def _reason(found: bool, below: float, at_zero: float) -> str:

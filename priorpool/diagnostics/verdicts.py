@@ -2,28 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from priorpool.arrays import Array, ratio
+from priorpool.arrays import Array
 from priorpool.labels import listing
 from priorpool.pooling import frames
-from priorpool.pooling.agreement import FAR, HOLDS_WEIGHT, TRACE_OF_WEIGHT, informative
-from priorpool.pooling.pooled import Pooled
+from priorpool.pooling.pooled import AGREES, HOLDS_WEIGHT, IN_TENSION, SET_ASIDE, Pooled
 
 # From the most reassuring to the least; an effect takes the last that any of its parts has.
-SEVERITY = (
-    "no sources",
-    "sources set aside",
-    "sources agree",
-    "some set aside",
-    "caution",
-    "no new data",
-)
+_SUMMARIES = {
+    "no sources": "No source bears on it.",
+    "sources set aside": "Every source conflicts with the new data and was set aside.",
+    "sources agree": "The sources agree with the new data.",
+    "some set aside": "Sources that conflict with the new data were set aside.",
+    "harmless conflict": "A source conflicts with the new data, but barely moves the estimate.",
+    "caution": (
+        "Caution: a source that conflicts with the new data still holds weight, so the pooled "
+        "result may be off; rely on the safe one."
+    ),
+    "no new data": "Part of it has no new data, and rests on the sources alone.",
+}
 NAMED = 3
+HARMLESS_PULL = 0.1  # standard errors
+FAR = 1.96
 
 
 @dataclass(frozen=True)
@@ -33,182 +39,125 @@ class _Verdict:
     conclusion: str | None = None
 
 
-def judge(pooled: Pooled, borrowed: Array, effects: pd.DataFrame) -> pd.DataFrame:
-    """`borrowed` is (G, U); `effects` has the safe intervals."""
-    analysis = pooled.analysis
-    layout = analysis.layout
-    units = {
-        index: _unit(pooled, index, float(borrowed[index])) for index in np.ndindex(borrowed.shape)
-    }
-    cell_rows = frames.cell_index(layout)
-    own_only = _Verdict(
-        "no sources", "Effects are pooled directly, so this cell shows its own data."
-    )
-    found = [
-        own_only if analysis.by_effects else units[index] for index in zip(*cell_rows, strict=True)
+def judge(
+    levels: Sequence[Pooled], borrowed: Sequence[Array], effects: pd.DataFrame
+) -> pd.DataFrame:
+    """For each level, `borrowed` is (G, U); `effects` has the safe intervals."""
+    layout, rows = levels[0].target.layout, iter(effects.to_dict("records"))
+    units = [
+        [_unit(pooled, index, float(gain[index])) for index in np.ndindex(gain.shape)]
+        for pooled, gain in zip(levels, borrowed, strict=True)
     ]
-    group, arm = frames.effect_index(layout)
-    opposed = _opposed(pooled)
-    per_arm: dict[int, set[str]] = {}
-    for g, a, row in zip(group.tolist(), arm.tolist(), effects.to_dict("records"), strict=True):
-        if g < 0:
-            about = _leaning_sources(pooled, a) if "caution" not in per_arm[a] else ""
-            codes = per_arm[a] | ({"caution"} if about else set())
-        elif analysis.by_effects:
-            codes, about = {units[g, a - 1].code}, units[g, a - 1].text
-        else:
-            codes = {units[g, a].code, units[g, 0].code} | (
-                {"caution"} if opposed[g, a - 1] else set()
-            )
-            about = ""
-        per_arm.setdefault(a, set()).update(codes)
-        code = max(codes, key=SEVERITY.index)
-        code = (
-            "some set aside" if code == "sources agree" and "sources set aside" in codes else code
-        )
-        conclusion, sentence = _conclusion({str(key): value for key, value in row.items()})
-        about = about or _SUMMARIES[code] + _still_combined(pooled, "aside" in code)
-        found.append(_Verdict(code, f"{sentence} {about}", conclusion))
+    cells, of_effects = frames.cell_index(layout), frames.effect_index(layout)
+    alone = _Verdict("no sources", "Effects are pooled directly, so this cell shows its own data.")
+    found = [alone] * len(cells[0]) if levels[0].target.first_arm else list(units[0])
+    for pooled, parts in zip(levels, units, strict=True) if layout.has_effects else ():
+        found += _effects(pooled, parts, rows)
     columns = {
-        "about": ["cell"] * len(cell_rows[0]) + ["effect"] * len(arm),
+        "about": ["cell"] * len(cells[0]) + ["effect"] * len(effects),
         "verdict": [verdict.code for verdict in found],
         "conclusion": [verdict.conclusion for verdict in found],
         "text": [verdict.text for verdict in found],
     }
-    return frames.labelled(
-        layout, np.append(cell_rows[0], group), np.append(cell_rows[1], arm), columns
-    )
+    group, arm = map(np.concatenate, zip(cells, of_effects, strict=True))
+    return frames.labelled(layout, group, arm, columns)
 
 
-_SUMMARIES = {
-    "no sources": "No source bears on it.",
-    "sources set aside": "Every source conflicts with the new data and was set aside.",
-    "sources agree": "The sources agree with the new data.",
-    "some set aside": "Sources that conflict with the new data were set aside.",
-    "caution": (
-        "Caution: a source two or more standard errors from the new data still holds weight, "
-        "so the pooled interval may be off; rely on the safe one."
-    ),
-    "no new data": "Part of it has no new data, and rests on the sources alone.",
-}
+def _effects(
+    pooled: Pooled, units: list[_Verdict], rows: Iterator[Mapping[Any, float]]
+) -> Iterator[_Verdict]:
+    target = pooled.target
+    parts = target.listed(target.in_effects(np.arange(len(units)).reshape(target.n.shape)), 1)
+    flags = (target.listed(values, 1).tolist() for values in (_opposed(pooled), _unaided(pooled)))
+    for members, opposed, unaided, row in zip(parts.T.tolist(), *flags, rows, strict=False):
+        codes = {units[at].code for at in members} | ({"caution"} if opposed else set())
+        code = max(codes, key=list(_SUMMARIES).index)
+        if code == "sources agree" and "sources set aside" in codes:
+            code = "some set aside"
+        about = _SUMMARIES[code] + _still_combined(pooled, "aside" in code)
+        conclusion, sentence = _conclusion(row, unaided)
+        about = units[members[0]].text if len(members) == 1 else about
+        yield _Verdict(code, f"{sentence} {about}", conclusion)
 
 
 def _still_combined(pooled: Pooled, set_aside: bool) -> str:
-    combined = set_aside and pooled.analysis.combined is not None
+    combined = set_aside and pooled.target.combined is not None
     return " Studies that are set aside still inform the combined source." if combined else ""
 
 
 def _unit(pooled: Pooled, index: tuple[int, ...], borrowed: float) -> _Verdict:
-    analysis = pooled.analysis
-    weight, distance, status = (
-        pooled.fit.posterior.averaged.weight[index],
-        pooled.distance[index],
-        pooled.status[index],
-    )
-    if analysis.n[index] == 0:
-        known = not np.isnan(weight).any()
-        return _Verdict(
-            "no new data",
-            "No new data: the estimate is the sources' alone."
-            if known
-            else "No new data and no source.",
-        )
+    target, weight = pooled.target, pooled.posterior.averaged.weight[index]
+    if target.n[index] == 0:
+        if np.isnan(weight).any():
+            return _Verdict("no new data", "No new data and no source.")
+        return _Verdict("no new data", "No new data: the estimate is the sources' alone.")
 
     def named(slots: Array, with_distance: bool) -> str:
         slots = slots[np.argsort(-weight[slots], kind="stable")]
-        names = [analysis.evidence.names[analysis.source[index[0], slot]] for slot in slots]
-        for at, slot in enumerate(slots[: NAMED + 1] if with_distance else []):
-            names[at] += (
-                f" ({abs(distance[slot]):.1f} SE {'above' if distance[slot] > 0 else 'below'})"
-            )
+        names = [target.slots.names[target.source[index[0], slot]] for slot in slots]
+        for at, distance in enumerate(pooled.distance[index][slots[: (NAMED + 1) * with_distance]]):
+            names[at] += f" ({abs(distance):.1f} SE {'above' if distance > 0 else 'below'})"
         return listing(names, NAMED)
 
-    agree, tense, aside = (np.flatnonzero(status == code) for code in (1, 2, 3))
+    agree, tense, aside = (
+        np.flatnonzero(pooled.status[index] == code) for code in (AGREES, IN_TENSION, SET_ASIDE)
+    )
     if not (len(agree) or len(tense) or len(aside)):
         return _Verdict("no sources", "No source covers it, so nothing was borrowed.")
-    sentences = []
+    code = "some set aside" if len(aside) else "sources agree"
+    code, sentences = code if len(agree) else "sources set aside", []
     if len(tense):
+        pull = weight[tense] @ np.abs(pooled.source_means[index][tense] - target.own.value[index])
+        held = f"{weight[tense].sum():.0%} of the weight is on {named(tense, True)}"
+        code = "caution" if pull >= HARMLESS_PULL * target.own.se[index] else "harmless conflict"
         sentences.append(
-            f"Caution: {weight[tense].sum():.0%} of the weight is on {named(tense, True)}, too "
-            "close "
-            "to the new data to reject and far enough to pull the estimate."
+            f"Caution: {held}, too close to the new data to reject and far enough to pull the "
+            "estimate."
+            if code == "caution"
+            else f"{held}, in conflict with the new data but too weak to move the estimate."
         )
     if len(agree):
-        sentences.append(
-            f"In agreement, with {weight[agree].sum():.0%} of the weight: {named(agree, False)}."
-        )
+        held = f"{weight[agree].sum():.0%} of the weight"
+        sentences.append(f"In agreement, with {held}: {named(agree, False)}.")
     if len(aside):
-        sentences.append(
-            "Set aside as too far from the new data: "
-            f"{named(aside, True)}.{_still_combined(pooled, True)}"
-        )
-    size = analysis.n[index] if analysis.by_effects else analysis.observed.size[index]
-    per_arm = " per arm" if analysis.by_effects else ""
-    if borrowed >= 0.5:
-        sentences.append(
-            f"Borrowing is worth about {borrowed:,.0f} more units{per_arm}, on top of {size:,.0f}."
-        )
+        still = _still_combined(pooled, True)
+        sentences.append(f"Set aside as too far from the new data: {named(aside, True)}.{still}")
+    # The diffuse source's own unit is not borrowed from anyone.
+    if borrowed - weight[0] * pooled.prior.nu[index][0] >= 0.5 and weight[0] < 1 - HOLDS_WEIGHT:
+        more = f"{borrowed:,.0f} more units{target.per}, on top of {target.size[index]:,.0f}"
+        sentences.append(f"Borrowing is worth about {more}.")
     else:
         sentences.append("Borrowing added no precision.")
-    code = (
-        "caution"
-        if len(tense)
-        else "sources set aside"
-        if not len(agree)
-        else "some set aside"
-        if len(aside)
-        else "sources agree"
-    )
     return _Verdict(code, " ".join(sentences))
 
 
 def _opposed(pooled: Pooled) -> Array:
-    """(G, A − 1): sources near each cell, but on opposite sides, are far from the effect."""
-    analysis = pooled.analysis
-    if analysis.by_effects:
-        return np.zeros(analysis.n.shape, dtype=bool)
-    means, own = pooled.fit.source_moments[0], analysis.observed.effects
-    weight = np.where(informative(pooled.fit), pooled.fit.posterior.averaged.weight, 0)
-    far = np.abs(means[:, 1:] - means[:, :1] - own.value[..., None]) >= FAR * own.se[..., None]
-    return np.asarray((far * np.minimum(weight[:, 1:], weight[:, :1])).sum(-1) >= HOLDS_WEIGHT)
-
-
-def _leaning_sources(pooled: Pooled, arm: int) -> str:
-    """A caution if sources near each group's effect are, over all the groups, far from it."""
-    analysis = pooled.analysis
-    observed, share = analysis.observed, analysis.experiment.cells.share[:, None]
-    used = informative(pooled.fit) & (analysis.n[..., None] > 0)
-    gap = np.where(used, pooled.fit.source_moments[0] - analysis.own.value[..., None], 0)
-    weight = np.where(used, pooled.fit.posterior.averaged.weight, 0)
-    if analysis.by_effects:
-        gap, weight = gap[:, arm - 1], weight[:, arm - 1]
-        variance = used[:, arm - 1] * observed.effects.variance[:, arm - 1, None]
-    else:
-        gap, weight = gap[:, arm] - gap[:, 0], np.maximum(weight[:, arm], weight[:, 0])
-        apart = (used * np.nan_to_num(observed.variance)[..., None])[:, [0, arm]].sum(1)
-        both = used[:, 0] & used[:, arm]
-        variance = np.where(both, observed.effects.variance[:, arm - 1, None], apart)
-
-    def by_source(values: Array) -> Array:
-        return np.bincount(analysis.source.ravel(), np.nan_to_num(values).ravel())
-
-    inflation = observed.shared_cluster_inflation[arm - 1]
-    distance = ratio(by_source(share * gap), np.sqrt(inflation * by_source(share**2 * variance)), 0)
-    held = np.where(np.abs(distance) >= FAR, by_source(share * weight), 0)
-    if held.sum() < HOLDS_WEIGHT:
-        return ""
-    names = (
-        f"{analysis.evidence.names[number]} ({abs(distance[number]):.1f} SE "
-        f"{'above' if distance[number] > 0 else 'below'})"
-        for number in np.argsort(-held, kind="stable")[: np.count_nonzero(held > TRACE_OF_WEIGHT)]
+    """(G, A − 1): sources near each cell, but on opposite sides, conflict about the effect."""
+    target, own = pooled.target, pooled.target.observed.effects
+    mean, nu = pooled.source_moments
+    held = np.where(pooled.prior.informative, pooled.posterior.averaged.weight, 0)
+    spread = target.family.unit_variance(mean, target.sigma[..., None]) / nu
+    means, spreads, weights = (
+        target.in_effects(np.moveaxis(a, -1, 0)) for a in (mean, spread, held)
     )
-    return (
-        "Caution: over all groups together, weight rests on sources far from the new data: "
-        f"{listing(names, NAMED)}. The pooled interval may be off; rely on the safe one."
-    )
+    if len(means) == 1:
+        return np.zeros(own.value.shape, dtype=bool)
+    far = np.abs(means[0] - means[1] - own.value) >= FAR * np.sqrt(own.variance + spreads.sum(0))
+    moved = np.abs(pooled.effects.mean - own.value) >= 2 * HARMLESS_PULL * own.se
+    return np.asarray(((far * weights.min(0)).sum(0) >= HOLDS_WEIGHT) & moved)
 
 
-def _conclusion(effect: Mapping[str, float]) -> tuple[str, str]:
+def _unaided(pooled: Pooled) -> Array:
+    """(G, A − 1): on which side of 0 the diffuse source alone puts each interval; NaN if stated."""
+    target, tail = pooled.target, (1 - pooled.target.model.level) / 2
+    posterior = target.update(pooled.prior.with_share(1.0), target.own.value)
+    below = target.effects(posterior, True, slice(None)).cdf(0.0)
+    return np.where(pooled.prior.stated, np.nan, (below < tail) * 1.0 - (below > 1 - tail))
+
+
+def _conclusion(effect: Mapping[Any, float], unaided: float) -> tuple[str, str]:
+    """`unaided` is the side that the diffuse source alone would put it on."""
+
     def side(prefix: str) -> int:
         return (effect[f"{prefix}lower"] > 0) - (effect[f"{prefix}upper"] < 0)
 
@@ -216,6 +165,12 @@ def _conclusion(effect: Mapping[str, float]) -> tuple[str, str]:
     pooled, own, safe = side(""), side("own_"), side("safe_")
     if np.isnan(effect["estimate"]):
         return "unknown", "The effect cannot be estimated."
+    if pooled != own and pooled == unaided:
+        shown = f"put the effect {words[own]} 0" if own else "do not settle the effect's sign"
+        return "holds without borrowing" if own else "inconclusive", (
+            f"The new data {shown}. The pooled interval differs through its approximations, "
+            "not through the sources; rely on the own-data one."
+        )
     if pooled and own == pooled:
         also = "" if safe == pooled else " The safe interval includes 0, though."
         return (

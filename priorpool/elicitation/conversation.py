@@ -25,7 +25,7 @@ from priorpool.importers.experts.judgements import Judgement, as_fraction, from_
 from priorpool.importers.experts.panel import checked, fitted
 from priorpool.labels import counted
 from priorpool.log import Log
-from priorpool.reports.numbers import printable
+from priorpool.printing import printable
 from priorpool.sources import Context
 from priorpool.tables.numbers import parse_number
 

@@ -129,7 +129,7 @@ def build_questionnaire(
             "bad-setting",
             "questions about effects need a control and another arm. Set arms and control.",
         )
-    bounds = possible_range(analysis.rate, settings.bounds, effects)
+    bounds = possible_range(analysis.outcome.percent, settings.bounds, effects)
     against = (layout.arms[0],) if effects else ()
     rows = tuple(
         (arm, *against, *layout.group(group).values())
@@ -145,13 +145,13 @@ def build_questionnaire(
     return Questionnaire(
         form,
         analysis.experiment.outcome_name,
-        analysis.rate,
+        analysis.outcome.percent,
         layout.arms[0] if effects else None,
         bounds,
-        None if analysis.rate or np.isnan(sigma) else float(sigma),
+        None if analysis.outcome.percent or np.isnan(sigma) else float(sigma),
         ("Arm", *(["Compared with"] if effects else []), *layout.by),
         rows,
-        _FORMS.get(form) or _bins(span or bounds, bounds, analysis.rate),
+        _FORMS.get(form) or _bins(span or bounds, bounds, analysis.outcome.percent),
         _calibration_questions(calibration) if calibration else (),
     )
 

@@ -22,8 +22,8 @@ from priorpool.elicitation.questionnaire import (
 )
 from priorpool.files import column_letter
 from priorpool.importers.experts.vocabulary import FORM_FORMAT, FORM_MARK, NAME_PROMPT
-from priorpool.reports.archives import today
-from priorpool.reports.spreadsheets import (
+from priorpool.workbooks.archives import today
+from priorpool.workbooks.spreadsheets import (
     BOLD,
     TITLE,
     WRAPPED,

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from priorpool.arrays import Array, blocks, floats
+from priorpool.arrays import Array, chunks, floats
 from priorpool.engine.mixture import BetaMixture
 
 
@@ -41,7 +41,7 @@ def quick_difference_cdf(treated: BetaMixture, control: BetaMixture, x: ArrayLik
     )
     points = np.broadcast_to(floats(x), shape).ravel()
     result = np.empty(len(points))
-    for block in blocks(len(points), first.weight.shape[-1] * second.weight.shape[-1], 2**16):
+    for block in chunks(len(points), first.weight.shape[-1] * second.weight.shape[-1], 2**16):
         result[block] = _quick_rows(first[block], second[block], points[block])
     return result.reshape(shape)
 
@@ -81,3 +81,8 @@ def _logit_rule(a: Array, b: Array, count: int) -> tuple[Array, Array]:
 def _trigamma(x: Array) -> Array:
     """Close enough for placing nodes, and far faster than scipy's."""
     return floats(1 / x**2 + 1 / (x + 0.5))
+
+
+def binomial_cdf(k: Array | float, n: float, rate: Array) -> Array:
+    inside = special.betainc(np.maximum(n - k, 1), np.maximum(k + 1, 1), 1 - rate)
+    return np.select([np.less(k, 0), np.greater_equal(k, n)], [0.0, 1.0], inside)

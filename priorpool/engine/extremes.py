@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from priorpool.arrays import Array, blocks, floats
+from priorpool.arrays import Array, chunks, floats
 from priorpool.engine.mixture import Mixture, NormalMixture
 
 
@@ -20,7 +20,7 @@ def extremes(arms: Mixture, cuts: int = 4) -> tuple[Array, Array]:
     levels = special.ndtr(np.linspace(-5.8, 5.8, max(14, 100 // max(3, count))))
     result = np.full((2, len(groups.weight), count), np.nan)
     defined = np.flatnonzero(~np.isnan(groups.mean).any(-1))
-    for block in blocks(len(defined), count * count * len(levels) * cuts * width, 2**19):
+    for block in chunks(len(defined), count * count * len(levels) * cuts * width, 2**19):
         chosen = groups[defined[block]][:, :, None]
         # Knots at every arm's quantiles resolve wide and narrow distributions alike.
         coarse = np.sort(chosen.quantile(levels).reshape(len(chosen.weight), 1, -1), -1)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from priorpool.arrays import Array, blocks, floats, ratio, safe_log
+from priorpool.arrays import Array, chunks, floats, ratio, safe_log
 
 ROOT_TWO_PI = float(np.sqrt(2 * np.pi))
 NEGLIGIBLE = 1e-11
@@ -27,6 +27,29 @@ class Distribution(Protocol):
     def variance(self) -> Array: ...
     def cdf(self, x: ArrayLike) -> Array: ...
     def quantile(self, p: float) -> Array: ...
+
+
+@dataclass(frozen=True)
+class Either:
+    """One distribution where `first` holds, and the other elsewhere."""
+
+    first: Array
+    one: Distribution
+    other: Distribution
+
+    @property
+    def mean(self) -> Array:
+        return np.where(self.first, self.one.mean, self.other.mean)
+
+    @property
+    def variance(self) -> Array:
+        return np.where(self.first, self.one.variance, self.other.variance)
+
+    def cdf(self, x: ArrayLike) -> Array:
+        return np.where(self.first, self.one.cdf(x), self.other.cdf(x))
+
+    def quantile(self, p: float) -> Array:
+        return np.where(self.first, self.one.quantile(p), self.other.quantile(p))
 
 
 def interval(distribution: Distribution, level: float) -> tuple[Array, Array]:
@@ -57,10 +80,6 @@ class Mixture(ABC):
     @abstractmethod
     def spans(self) -> tuple[Array, Array]:
         """Per component, a range that holds all but a negligible part of it."""
-
-    @abstractmethod
-    def shapes(self) -> tuple[Array, Array]:
-        """Per component, the skewness and the excess kurtosis."""
 
     @abstractmethod
     def draw_from(self, rng: np.random.Generator) -> Array:
@@ -117,7 +136,7 @@ class Mixture(ABC):
         rows = self.map(lambda array: np.broadcast_to(array, (*shape, width))).flat()
         levels = np.broadcast_to(floats(p), shape).ravel()
         result = np.empty(len(levels))
-        for block in blocks(len(levels), width):
+        for block in chunks(len(levels), width):
             result[block] = rows[block]._solve(levels[block])
         return result.reshape(shape)
 
@@ -176,9 +195,6 @@ class NormalMixture(Mixture):
     def spans(self) -> tuple[Array, Array]:
         return self.loc - 7 * self.scale, self.loc + 7 * self.scale
 
-    def shapes(self) -> tuple[Array, Array]:
-        return np.zeros(1), np.zeros(1)
-
     def draw_from(self, rng: np.random.Generator) -> Array:
         return floats(rng.normal(self.loc, self.scale))
 
@@ -223,12 +239,6 @@ class BetaMixture(Mixture):
             floats(special.betaincinv(self.a, self.b, NEGLIGIBLE)),
             floats(1 - special.betaincinv(self.b, self.a, NEGLIGIBLE)),
         )
-
-    def shapes(self) -> tuple[Array, Array]:
-        a, b, total = self.a, self.b, self.a + self.b
-        skew = 2 * (b - a) * np.sqrt(total + 1) / ((total + 2) * np.sqrt(a * b))
-        top = 6 * ((a - b) ** 2 * (total + 1) - a * b * (total + 2))
-        return skew, top / (a * b * (total + 2) * (total + 3))
 
     def draw_from(self, rng: np.random.Generator) -> Array:
         return floats(rng.beta(self.a, self.b))

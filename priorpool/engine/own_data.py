@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from priorpool.arrays import Array, fill, floats, ratio
@@ -20,12 +21,23 @@ class Estimate:
     freedom: Array
 
     @property
+    def mean(self) -> Array:
+        return self.value
+
+    @property
     def se(self) -> Array:
         return floats(np.sqrt(self.variance))
 
     def interval(self, level: float) -> tuple[Array, Array]:
         reach = t_quantile(self.freedom, (1 + level) / 2) * self.se
         return self.value - reach, self.value + reach
+
+    def cdf(self, x: ArrayLike) -> Array:
+        """A one-sided p-value, which plays the part of a posterior's CDF."""
+        return floats(special.ndtr(-self.score(floats(x) + 0 * self.value)))
+
+    def quantile(self, p: float) -> Array:
+        return self.interval(abs(2 * p - 1))[p > 0.5]
 
     def score(self, truth: Array) -> Array:
         """The normal score with the same tail probability as the test of `truth`."""
@@ -46,6 +58,12 @@ class Rate(Estimate):
         lower = special.betaincinv(events, n - events + 1, tail)
         upper = special.betaincinv(events + 1, n - events, 1 - tail)
         return np.where(self.value == 0, 0.0, lower), np.where(self.value == 1, 1.0, upper)
+
+    def cdf(self, x: ArrayLike) -> Array:
+        events, others, x = self.value * self.n, (1 - self.value) * self.n, floats(x)
+        under = np.where(events > 0, special.betainc(np.maximum(events, 1e-9), others + 1, x), 1.0)
+        over = np.where(others > 0, special.betainc(events + 1, np.maximum(others, 1e-9), x), 0.0)
+        return floats(np.clip(0.5, over, under))
 
     def trials(self, level: float) -> Array:
         """n, less Korn and Graubard's allowance where it is itself estimated, as from clusters."""

@@ -22,6 +22,7 @@ class Prior:
     starts     (S,)      each source's first component
     centred              whether the diffuse prior follows the data, ignoring its `mean`
     share      (...)     the diffuse source's share of the prior, if not left to `relative`
+    stated               whether the diffuse prior is the user's own, and so counts as a source
     """
 
     mean: Array
@@ -32,6 +33,7 @@ class Prior:
     starts: Array
     centred: bool = True
     share: Array | None = None
+    stated: bool = False
 
     @classmethod
     def simple(
@@ -61,6 +63,11 @@ class Prior:
     @property
     def component_weight(self) -> Array:
         return floats(self.spread(self.weight) * self.within)
+
+    @property
+    def informative(self) -> Array:
+        """(..., S): the sources that say something of their own."""
+        return np.asarray(self.present & ~self.vague[..., self.starts])
 
     def total(self, values: Array) -> Array:
         """Sum (..., K) over each source's components."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from priorpool.arrays import Array, blocks, floats, ratio
+from priorpool.arrays import Array, chunks, floats, ratio
 from priorpool.engine.mixture import dot
 from priorpool.engine.roots import boundary
 
@@ -37,6 +37,17 @@ class Prediction:
         return dot(self.weight, self.tau)
 
 
+@dataclass(frozen=True)
+class Combination:
+    """A prediction as one source: components (..., k) with their weights, ζ₀ and ν."""
+
+    within: Array
+    mean: Array
+    nu: Array
+    prediction: Prediction
+    i_squared: Array
+
+
 def predict_normal(
     estimate: Array, variance: Array, tau_scale: Array, mean_prior: MeanPrior = None
 ) -> Prediction:
@@ -63,7 +74,7 @@ def _in_blocks(
     first, second = first.reshape(-1, 1, studies), second.reshape(-1, 1, studies)
     scale = scale[..., 0].reshape(-1, 1)
     result = np.empty((4, len(first), NODES))
-    for block in blocks(len(first), NODES * studies):
+    for block in chunks(len(first), NODES * studies):
         result[:, block] = predict(first[block], second[block], scale[block], mean_prior)
     return Prediction(*result.reshape(4, *shape, NODES))
 

@@ -4,81 +4,67 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 from scipy import special
 
 from priorpool.arrays import Array, floats, safe_log
-from priorpool.engine.mixture import interval
-from priorpool.engine.models import Posterior, pool_binary, pool_gaussian
+from priorpool.engine.mixture import dot, interval
+from priorpool.engine.models import Posterior
 from priorpool.engine.prior import Prior
 from priorpool.engine.roots import boundary
 
 STEP = 0.2  # standard errors between the true means tried
 
 
+class Sampling(Protocol):
+    """How the mean of `n` units falls about the truth."""
+
+    @property
+    def n(self) -> float: ...
+
+    def truths(self, means: Array, reach: float) -> Array:
+        """True means within `reach` standard errors of any of these, in order."""
+
+    def outcomes(self, truth: Array) -> tuple[Array, Array]:
+        """For truths (T, 1): sample means on one lattice, and their log chances to a constant."""
+
+    def pool(self, means: Array, prior: Prior) -> Posterior: ...
+
+    def between(self, lowest: Array, highest: Array, truth: Array) -> Array:
+        """The chance of a sample mean in this range."""
+
+
 @dataclass(frozen=True)
 class Risk:
     """One cell's design. It never sees the observed mean.
 
-    `sigma` is None for a binary outcome. `boost` (S,) is added to each source's log odds: the
-    support it would draw from other arms that share its weight.
+    `boost` (S,) is added to each source's log odds: the support it would draw from other arms
+    that share its weight.
     """
 
     prior: Prior
-    n: float
-    sigma: float | None
+    sampling: Sampling
     boost: Array | float = 0.0
 
     @cached_property
     def truth(self) -> Array:
-        prior, n = self.prior, self.n
+        prior = self.prior
         informative = (prior.within > 0) & ~prior.vague
-        means, width = prior.mean[informative], np.sqrt(1 + n / prior.nu[informative])
+        width = np.sqrt(1 + self.sampling.n / prior.nu[informative])
         reach = np.minimum(width * (5 + np.sqrt(2 * max(np.max(self.boost), 0))) + 3, 60).max()
-        if self.sigma is not None:
-            se = self.sigma / np.sqrt(n)
-            return floats(means[0] + se * _lattice((means - means[0]) / se, reach))
-        # The arcsine scale makes the standard error constant. Where hardly one event is expected,
-        # the raw rate beats every other estimate, so the curve stops there.
-        angles, se = np.arcsin(np.sqrt(means)), 0.5 / np.sqrt(n)
-        angles = angles[0] + se * _lattice((angles - angles[0]) / se, reach)
-        low, high = (min(max(edge, 1 / n), 5 / n, 0.2) for edge in (means.min(), 1 - means.max()))
-        rates = np.sin(np.clip(angles, 0, np.pi / 2)) ** 2
-        return np.unique(np.clip(rates, low, 1 - high))
+        return self.sampling.truths(prior.mean[informative], reach)
 
     @cached_property
     def _outcomes(self) -> tuple[Array, Array, Array]:
         """The distinct sample means; and per truth, their indices and probabilities."""
-        truth = self.truth[:, None]
-        if self.sigma is not None:
-            offsets, step = np.arange(-30, 31), STEP * self.sigma / np.sqrt(self.n)
-            points = np.round((truth - truth[0]) / step) + offsets
-            log_probability = np.broadcast_to(-((offsets * STEP) ** 2) / 2, points.shape)
-            origin = self.truth[0]
-        else:
-            n = self._trials
-            stride = np.maximum(np.sqrt(n * truth * (1 - truth)) // 3, 1)
-            raw = (np.round(n * truth / stride) + np.arange(-40, 41)) * stride
-            points, step, origin = np.clip(raw, 0, n), 1 / n, 0.0
-            log_probability = special.xlogy(points, truth) + special.xlog1py(n - points, -truth)
-            log_probability -= special.betaln(points + 1, n - points + 1)
-            log_probability = np.where(raw == points, log_probability, -np.inf)
-        distinct, index = np.unique(points, return_inverse=True)
-        probability = special.softmax(log_probability, -1)
-        return origin + step * distinct, index.reshape(points.shape), probability
-
-    @property
-    def _trials(self) -> int:
-        return max(round(self.n), 1)
+        means, log_probability = self.sampling.outcomes(self.truth[:, None])
+        distinct, index = np.unique(means, return_inverse=True)
+        return distinct, index.reshape(means.shape), special.softmax(log_probability, -1)
 
     def _pool(self, prior: Prior) -> Posterior:
-        means = self._outcomes[0]
-        if self.sigma is None:
-            return pool_binary(
-                np.clip(means, 0, 1), np.full(len(means), float(self._trials)), prior
-            )
-        return pool_gaussian(means, np.full(len(means), self.n), floats([self.sigma]), prior)
+        return self.sampling.pool(self._outcomes[0], prior)
 
     @cached_property
     def _boosted(self) -> tuple[Prior, float]:
@@ -101,13 +87,16 @@ class Risk:
             sources + boost - marginal[:, 0],
         )
 
-    def rmse_ratio(self, share: float) -> Array:
-        """RMSE over that of the sample mean at each truth, for this diffuse prior weight."""
+    def errors(self, share: float) -> tuple[Array, Array]:
+        """RMSE and bias at each truth, over the sample mean's RMSE, for this diffuse weight."""
         (means, index, probability), truth = self._outcomes, self.truth[:, None]
         alone, borrowed, log_odds = self._sides
         estimate = alone + special.expit(log_odds - special.logit(share)) * (borrowed - alone)
-        pooled, own = ((probability * (e[index] - truth) ** 2).sum(-1) for e in (estimate, means))
-        return floats(np.sqrt(pooled / own))
+        error, own = estimate[index] - truth, np.sqrt(dot(probability, (means[index] - truth) ** 2))
+        return np.sqrt(dot(probability, error**2)) / own, dot(probability, error) / own
+
+    def rmse_ratio(self, share: float) -> Array:
+        return self.errors(share)[0]
 
     def worst(self, share: float) -> float:
         return _peak(self.rmse_ratio(share))
@@ -124,17 +113,7 @@ class Risk:
             np.interp(truth, np.maximum.accumulate(end), means, left=-np.inf, right=np.inf)
             for end in interval(posterior.mixture, level)
         )
-        if self.sigma is not None:
-            se = self.sigma / np.sqrt(self.n)
-            return floats(
-                special.ndtr((highest - truth) / se) - special.ndtr((lowest - truth) / se)
-            )
-        n = self._trials
-        top, under = (
-            np.floor(np.clip(highest * n, -1, n)),
-            np.ceil(np.clip(lowest * n, 0, n + 1)) - 1,
-        )
-        return binomial_cdf(top, n, truth) - binomial_cdf(under, n, truth)
+        return self.sampling.between(lowest, highest, truth)
 
     def share_for(self, max_risk: float, least: float) -> float:
         """The smallest diffuse prior weight, from `least` up, that keeps the worst ratio capped."""
@@ -150,12 +129,7 @@ class Risk:
         return float(special.expit(boundary(kept, 40.0, start, 22)))
 
 
-def binomial_cdf(k: Array | float, n: float, rate: Array) -> Array:
-    inside = special.betainc(np.maximum(n - k, 1), np.maximum(k + 1, 1), 1 - rate)
-    return np.select([np.less(k, 0), np.greater_equal(k, n)], [0.0, 1.0], inside)
-
-
-def _lattice(centres: Array, reach: float) -> Array:
+def lattice(centres: Array, reach: float) -> Array:
     """Multiples of STEP within `reach` of any centre."""
     anchors = np.unique(np.round(centres)) / STEP
     window = np.arange(-int(reach / STEP), int(reach / STEP) + 1)

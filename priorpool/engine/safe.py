@@ -7,18 +7,20 @@ holds for any f that does not depend on the estimate, so f may be simplified fre
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
-from priorpool.arrays import Array, blocks, floats, safe_log
+from priorpool.arrays import Array, chunks, floats, safe_log
+from priorpool.engine.betas import binomial_cdf
 from priorpool.engine.mixture import NormalMixture
 from priorpool.engine.models import log_beta_marginal
 from priorpool.engine.own_data import Estimate, t_quantile
-from priorpool.engine.risk import binomial_cdf
 from priorpool.engine.roots import boundary
+from priorpool.engine.sums import pairwise
 
+MOST_COMPONENTS = 24
 _NEAR = np.linspace(0.5, 4, 11)
 _FAR = np.linspace(0, 1, 8)[1:]
 
@@ -29,6 +31,23 @@ class Predictive:
 
     fixed: NormalMixture
     following: NormalMixture
+
+    @classmethod
+    def of(cls, prior: NormalMixture, follows: Array, most: int = MOST_COMPONENTS) -> Predictive:
+        fixed = replace(prior, weight=np.where(follows, 0, prior.weight)).merged(most)
+        following = replace(prior, weight=np.where(follows, prior.weight, 0), loc=0 * prior.loc)
+        several = follows[..., 1:].any()
+        return cls(fixed, following.merged(1) if several else following.map(lambda a: a[..., :1]))
+
+    def minus(self, other: Predictive) -> Predictive:
+        first, second = self._whole(), other._whole()
+        pairs = pairwise(first, second)
+        leading = np.arange(first.weight.shape[-1]) == 0
+        return Predictive.of(pairs, (leading[:, None] | leading).ravel(), 2 * MOST_COMPONENTS)
+
+    def _whole(self) -> NormalMixture:
+        sides, names = (self.following, self.fixed), ("weight", "loc", "scale")
+        return NormalMixture(*(np.concatenate([getattr(s, n) for s in sides], -1) for n in names))
 
 
 def safe_interval(
@@ -93,7 +112,7 @@ def _rate_upper(events: int, n: int, weight: Array, a: Array, b: Array, alpha: f
         logs = np.concatenate(
             [
                 np.logaddexp.reduce(np.log(weight) + log_beta_marginal(k, n - k, a, b), -1)
-                for k in (counts[part] for part in blocks(len(counts), len(weight), 2**18))
+                for k in (counts[part] for part in chunks(len(counts), len(weight), 2**18))
             ]
         )
         # A larger count is as extreme as the observed one for every θ up to its own threshold.

@@ -1,4 +1,4 @@
-"""Differences and weighted sums of independent mixtures."""
+"""Differences of independent mixtures."""
 
 from __future__ import annotations
 
@@ -9,31 +9,30 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from priorpool.arrays import Array, blocks, floats
+from priorpool.arrays import Array, chunks, floats
+from priorpool.engine.betas import quick_difference_cdf
 from priorpool.engine.extremes import extremes
 from priorpool.engine.mixture import (
-    ROOT_TWO_PI,
     BetaMixture,
     Distribution,
     Mixture,
     NormalMixture,
-    dot,
 )
 
 MOST_EXACT_PAIRS = 2_500
 POINTS_PER_SD = 24
+_SIGNS = np.array([1.0, -1.0])
 FEWEST_POINTS, MOST_POINTS = 2**9, 2**16
-MANY_TERMS = 400
 
 
-def difference(treated: Mixture, control: Mixture) -> Distribution:
-    """treated − control; their leading axes broadcast."""
+def difference(treated: Mixture, control: Mixture, quickly: bool = False) -> Distribution:
+    """treated − control; their leading axes broadcast. `quickly`, the CDF is good to 0.001."""
     treated, control = treated.pruned(), control.pruned()
     pairs = treated.weight.shape[-1] * control.weight.shape[-1]
     normal = isinstance(treated, NormalMixture) and isinstance(control, NormalMixture)
-    if normal and pairs <= MOST_EXACT_PAIRS:
+    if normal and (quickly or pairs <= MOST_EXACT_PAIRS):
         return NormalDifference(treated, control)
-    return Difference(stack([treated, control]), np.array([1.0, -1.0]))
+    return Convolved(stack([treated, control]), quickly)
 
 
 def stack(mixtures: list[Mixture]) -> Mixture:
@@ -95,32 +94,33 @@ class NormalDifference:
         shape = self.mean.shape
         values = np.broadcast_to(floats(argument), shape).ravel()
         result = np.empty(len(values))
-        for block in blocks(len(values), treated.weight.shape[-1] * control.weight.shape[-1]):
+        for block in chunks(len(values), treated.weight.shape[-1] * control.weight.shape[-1]):
             pairs = pairwise(treated[block], control[block])
             result[block] = getattr(pairs, method)(values[block])
         return result.reshape(shape)
 
 
 @dataclass(frozen=True)
-class WeightedSum:
-    """Σ factor·term over terms (..., T). Moments are exact; the CDF is a numerical convolution.
-
-    `inflation` multiplies the variance about the same mean, for terms that are correlated.
-    """
+class Convolved:
+    """The first of two terms (..., 2) minus the second. Moments are exact; the CDF is numerical."""
 
     terms: Mixture
-    factor: Array
-    inflation: Array | float = 1.0
+    quickly: bool
 
     @cached_property
     def mean(self) -> Array:
-        return dot(self.factor, self.terms.mean)
+        return floats(self.terms.mean @ _SIGNS)
 
     @cached_property
     def variance(self) -> Array:
-        return self.inflation * dot(self.factor**2, self.terms.variance)
+        return floats(self.terms.variance.sum(-1))
 
     def cdf(self, x: ArrayLike) -> Array:
+        if self.quickly and isinstance(self.terms, BetaMixture):
+            return quick_difference_cdf(self.terms[..., 0], self.terms[..., 1], x)
+        if not np.any(x) and not isinstance(self.terms, NormalMixture):
+            # Two rates without events both pile up at 0, which no even grid resolves.
+            return extremes(self.terms, cuts=8)[1][..., 0]
         points = np.broadcast_to(floats(x) - self.mean, self.mean.shape).ravel()
         values = [np.interp(at, *table) for at, table in zip(points, self._tables, strict=True)]
         return floats(special.ndtr(floats(values))).reshape(self.mean.shape)
@@ -129,75 +129,31 @@ class WeightedSum:
         values = [np.interp(special.ndtri(p), z, x) for x, z in self._tables]
         return floats(self.mean + floats(values).reshape(self.mean.shape))
 
-    def quick_cdf(self, x: ArrayLike) -> Array:
-        """Edgeworth's expansion in the exact first four cumulants, for simulations."""
-        skew, kurtosis = _shape_of_sum(self.terms, self.factor, self.variance / self.inflation)
-        z = (floats(x) - self.mean) / np.sqrt(self.variance)
-        bend = skew * (z**2 - 1) / 6 + kurtosis * (z**3 - 3 * z) / 24
-        bend += skew**2 * (z**5 - 10 * z**3 + 15 * z) / 72
-        return floats(np.clip(special.ndtr(z) - bend * np.exp(-z * z / 2) / ROOT_TWO_PI, 0, 1))
-
     @cached_property
     def _tables(self) -> list[tuple[Array, Array]]:
-        """Per sum, distances from the mean and the probit of the CDF there."""
-        factor = np.broadcast_to(self.factor, self.terms.mean.shape)
-        stretch = np.broadcast_to(np.sqrt(self.inflation), self.mean.shape).ravel()
-        tables = (
-            _tabulate(self.terms[index].pruned(), factor[index])
-            for index in np.ndindex(self.mean.shape)
-        )
-        return [(x * times, z) for (x, z), times in zip(tables, stretch, strict=True)]
+        """Per difference, distances from the mean and the probit of the CDF there."""
+        return [_convolve(self.terms[index].pruned()) for index in np.ndindex(self.mean.shape)]
 
 
-class Difference(WeightedSum):
-    def cdf(self, x: ArrayLike) -> Array:
-        # Two rates without events both pile up at 0, which no even grid resolves.
-        if isinstance(self.terms, BetaMixture) and not np.any(x):
-            return extremes(self.terms, cuts=8)[1][..., 0]
-        return super().cdf(x)
-
-
-def _tabulate(terms: Mixture, factor: Array) -> tuple[Array, Array]:
-    terms, factor = terms[factor != 0], factor[factor != 0]
-    variance = float(dot(factor**2, terms.variance))
+def _convolve(terms: Mixture) -> tuple[Array, Array]:
+    """Bin both terms on one lattice about their means, and multiply the Fourier transforms."""
+    variance = float(terms.variance.sum())
     if not variance > 0:
         return np.full(2, np.nan), np.full(2, np.nan)
-    if len(factor) >= MANY_TERMS:
-        skew, kurtosis = _shape_of_sum(terms, factor, variance)
-        if abs(skew) < 0.02 and abs(kurtosis) < 0.005:
-            z = np.linspace(-8, 8, 1601)
-            bend = skew * (z**2 - 1) / 6 + kurtosis * (z**3 - 3 * z) / 24
-            return np.sqrt(variance) * (z + bend - skew**2 * (2 * z**3 - 5 * z) / 36), z
-    return _convolve(terms, factor, variance)
-
-
-def _shape_of_sum(terms: Mixture, factor: Array, variance: Array | float) -> tuple[Array, Array]:
-    """Skewness and excess kurtosis, for the Cornish-Fisher expansion of a nearly normal sum."""
-    skew, kurtosis = terms.shapes()
-    gap, second = terms.means - terms.mean[..., None], terms.variances
-    own_third, square = skew * second * np.sqrt(second), gap * gap
-    third = dot(terms.weight, own_third + gap * (3 * second + square))
-    fourth = (kurtosis + 3) * second**2 + 4 * gap * own_third + square * (6 * second + square)
-    cumulant = dot(terms.weight, fourth) - 3 * terms.variance**2
-    return dot(factor**3, third) / variance**1.5, dot(factor**4, cumulant) / variance**2
-
-
-def _convolve(terms: Mixture, factor: Array, variance: float) -> tuple[Array, Array]:
-    """Bin every term on one lattice about its mean, and multiply the Fourier transforms."""
     low, high = terms.span()
-    reach = np.abs(factor) * np.maximum(high - terms.mean, terms.mean - low)
+    reach = np.maximum(high - terms.mean, terms.mean - low)
     half = min(reach.sum(), np.hypot(reach.max(), 8 * np.sqrt(variance)))
     narrowest = np.where(terms.weight > 1e-3, terms.variances, np.inf).min(-1)
-    finest = np.sqrt(factor**2 @ np.minimum(narrowest, terms.variance))
+    finest = np.sqrt(np.minimum(narrowest, terms.variance).sum())
     wanted = 2 ** np.ceil(np.log2(2 * half / finest * POINTS_PER_SD))
     size = int(np.clip(wanted, FEWEST_POINTS, MOST_POINTS))
     step = 2 * half / (size - 4)
     spectrum = np.ones(size // 2 + 1, dtype=complex)
-    for index, (scale, extent) in enumerate(zip(factor, reach, strict=True)):
+    for index, (scale, extent) in enumerate(zip(_SIGNS, reach, strict=True)):
         bins = min(int(extent / step) + 1, size // 2 - 1)
         term = terms[index]
         edges = term.mean + (np.arange(-bins, bins) + 0.5) * step / scale
-        parts = [term.cdf(edges[part]) for part in blocks(len(edges), term.weight.size, 2**18)]
+        parts = [term.cdf(edges[part]) for part in chunks(len(edges), term.weight.size, 2**18)]
         below = np.concatenate(parts)
         mass = np.zeros(size)
         mass[np.arange(-bins, bins + 1)] = np.diff(

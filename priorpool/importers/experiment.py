@@ -12,12 +12,13 @@ from priorpool.arrays import Array, fill
 from priorpool.categories import Categories
 from priorpool.errors import InputError, problem
 from priorpool.experiment import Cells, Experiment, Layout
-from priorpool.importers.adjustment import adjust
+from priorpool.families import BINARY, GAUSSIAN, Family
 from priorpool.importers.layout import arrange
-from priorpool.importers.moments import Moments
+from priorpool.importers.regression.adjustment import adjust
 from priorpool.importers.studies.read import read_summary
-from priorpool.importers.unit_rows import UnitFile
-from priorpool.importers.units import FINGERPRINT_ROWS, Units, join_units
+from priorpool.importers.units.moments import Moments
+from priorpool.importers.units.read import UnitFile
+from priorpool.importers.units.records import FINGERPRINT_ROWS, Units, join_units
 from priorpool.log import Log, Progress, no_progress
 from priorpool.settings import ExperimentSettings
 from priorpool.sources import Claims
@@ -43,8 +44,12 @@ def load_experiment(
     layout, group, arm = arrange(arms, groups, settings, str(first.origin), log)
     cells = _on_grid(layout, group, arm, moments.count, moments.mean, moments.sd)
     return Experiment(
-        layout, cells, binary, settings, first.origin, fingerprint=first.fingerprint()
+        layout, cells, _family(binary), settings, first.origin, fingerprint=first.fingerprint()
     )
+
+
+def _family(binary: bool) -> Family:
+    return BINARY if binary else GAUSSIAN
 
 
 def _summed(pieces: Iterator[Units]) -> tuple[Moments, bool, Units]:
@@ -79,7 +84,7 @@ def _from_all_units(units: Units, settings: ExperimentSettings, log: Log) -> Exp
         cells = _on_grid(
             layout, group[example], arm[example], moments.count, moments.mean, moments.sd
         )
-        plain = Experiment(layout, cells, units.binary, settings, units.origin)
+        plain = Experiment(layout, cells, _family(units.binary), settings, units.origin)
         regress = units.needs_regression and len(rows) > 0
         return adjust(plain, chosen, group[rows], arm[rows], notes) if regress else plain
 
@@ -143,7 +148,7 @@ def _from_summary(given: Input, settings: ExperimentSettings, log: Log) -> Exper
     sd = np.where(claims.counted, of_rate, fill(claims.sd, claims.se * np.sqrt(n)))
     binary = bool(claims.counted[n > 0].all() and claims.counted.any())
     return Experiment(
-        layout, _on_grid(layout, group, arm, n, mean, sd), binary, settings, claims.origin
+        layout, _on_grid(layout, group, arm, n, mean, sd), _family(binary), settings, claims.origin
     )
 
 
@@ -169,4 +174,4 @@ def planned_experiment(
     measured = [c.counted[~c.effect] for c in claims if c.kind != "expert"]
     counted = np.concatenate(measured) if measured else np.zeros(0, dtype=bool)
     binary = bool(counted.any()) or settings.event is not None
-    return Experiment(layout, Cells.empty(layout.shape), binary, settings)
+    return Experiment(layout, Cells.empty(layout.shape), _family(binary), settings)

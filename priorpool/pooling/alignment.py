@@ -11,9 +11,10 @@ from priorpool import limits
 from priorpool.arrays import Array, fill
 from priorpool.categories import Categories, combinations
 from priorpool.experiment import Layout
+from priorpool.families import Family
 from priorpool.labels import listing, natural_order
 from priorpool.log import Log
-from priorpool.pooling.evidence import Beliefs, Evidence, LinearPool
+from priorpool.pooling.lineup import ClaimGrid, LinearPool, Lineup
 from priorpool.pooling.matching import match
 from priorpool.pooling.precision import precision_of
 from priorpool.settings import Model
@@ -25,19 +26,19 @@ def align(
     layout: Layout,
     shares: Array,
     model: Model,
-    rate: bool,
-    binary: bool,
+    outcome: Family,
+    family: Family,
     log: Log,
-) -> Evidence:
+) -> Lineup:
     names, kinds, ids, panels = _identify(claims, log)
     entries: list[dict[str, Array]] = []
     offset = 0
     for batch, source in zip(claims, ids, strict=True):
-        mean, variance, count = precision_of(batch, model, rate, binary, log)
+        mean, variance, count = precision_of(batch, model, outcome, family, log)
         found = match(batch, ~np.isnan(mean), layout, shares, log)
         row = found.row
         limits.PRIORS.enforce(len(row) + sum(len(entry["row"]) for entry in entries))
-        block = 0 if batch.panel is None else 1 + list(panels).index(batch.panel)
+        panel = 0 if batch.panel is None else 1 + list(panels).index(batch.panel)
         entries.append(
             {
                 "mean": mean[row],
@@ -51,17 +52,17 @@ def align(
                 "arm": found.arm,
                 "detail": found.detail,
                 "effect": batch.effect[row],
-                "block": np.full(len(row), block),
+                "panel": np.full(len(row), panel),
             }
         )
         offset += len(batch)
-    return _pack(_joined(entries), layout, names, kinds, panels, tuple(claims), binary, log)
+    return _pack(_joined(entries), layout, names, kinds, panels, tuple(claims), family, log)
 
 
 def _joined(entries: list[dict[str, Array]]) -> dict[str, Array]:
     if len(entries) == 1:
         return entries[0]
-    whole = ("row", "source", "group", "arm", "detail", "effect", "block")
+    whole = ("row", "source", "group", "arm", "detail", "effect", "panel")
     empty = {name: np.zeros(0) for name in ("mean", "variance", "count", "cap", "weight")}
     empty |= {name: np.zeros(0, dtype=int) for name in whole}
     return {
@@ -107,18 +108,18 @@ def _pack(
     kinds: Array,
     panels: dict[str, float],
     claims: tuple[Claims, ...],
-    binary: bool,
+    family: Family,
     log: Log,
-) -> Evidence:
+) -> Lineup:
     groups, arms = layout.shape
-    block, group, total = entry["block"], entry["group"], len(entry["row"])
-    # Within each block and group, the sources present take consecutive slots.
-    pair, example = combinations([block, group, entry["source"]], total)
-    home = block[example] * groups + group[example]
+    panel, group, total = entry["panel"], entry["group"], len(entry["row"])
+    # Within each panel and group, the sources present take consecutive slots.
+    pair, example = combinations([panel, group, entry["source"]], total)
+    home = panel[example] * groups + group[example]
     sizes = np.bincount(home, minlength=(1 + len(panels)) * groups)
     starts = np.append(0, np.cumsum(sizes.reshape(-1, groups).max(1)))
     slot_of_pair = (
-        np.arange(len(example)) - (np.cumsum(sizes) - sizes)[home] + starts[block[example]]
+        np.arange(len(example)) - (np.cumsum(sizes) - sizes)[home] + starts[panel[example]]
     )
     width = int(starts[-1])
     limits.PRIORS.enforce(groups * arms * width)
@@ -134,7 +135,7 @@ def _pack(
     winner[flat[order]] = order
     chosen = winner.reshape(layers, groups, arms, width)
 
-    def beliefs(layer: int) -> Beliefs:
+    def grid(layer: int) -> ClaimGrid:
         absent = {
             "mean": np.nan,
             "variance": np.nan,
@@ -146,7 +147,7 @@ def _pack(
         arrays = {
             name: np.append(entry[name], blank)[chosen[layer]] for name, blank in absent.items()
         }
-        return Beliefs(**arrays, derived=np.zeros(chosen[layer].shape, dtype=bool))
+        return ClaimGrid(**arrays, derived=np.zeros(chosen[layer].shape, dtype=bool))
 
     first_panel = len(names) - len(panels)
     pools = tuple(
@@ -154,34 +155,34 @@ def _pack(
         for at, weight in enumerate(panels.values())
         if starts[at + 2] > starts[at + 1]
     )
-    effects = beliefs(1) if layers > 1 else None
-    evidence = Evidence(names, kinds, source, int(starts[1]), pools, beliefs(0), effects, claims)
-    _report_clashes(evidence, entry, winner[flat], layout, log)
-    return replace(evidence, cells=_with_implied_cells(evidence, binary, log))
+    effects = grid(1) if layers > 1 else None
+    lineup = Lineup(names, kinds, source, int(starts[1]), pools, grid(0), effects, claims)
+    _report_clashes(lineup, entry, winner[flat], layout, log)
+    return replace(lineup, cells=_with_implied_cells(lineup, family, log))
 
 
 def _report_clashes(
-    evidence: Evidence, entry: dict[str, Array], winner: Array, layout: Layout, log: Log
+    lineup: Lineup, entry: dict[str, Array], winner: Array, layout: Layout, log: Log
 ) -> None:
     losers = np.flatnonzero(winner != np.arange(len(winner)))
     if not len(losers):
         return
     coarser = entry["detail"][losers] < entry["detail"][winner[losers]]
     if coarser.any():
-        sources = listing(evidence.names[at] for at in np.unique(entry["source"][losers[coarser]]))
+        sources = listing(lineup.names[at] for at in np.unique(entry["source"][losers[coarser]]))
         log.info(
             "overall-row-unused", f"figures by group were used in place of overall ones: {sources}."
         )
     losers = losers[~coarser]
     # A wide table repeats its control beside every treated arm.
-    repeated = evidence.column("role")[entry["row"][losers]] == CONTROL
+    repeated = lineup.column("role")[entry["row"][losers]] == CONTROL
     for name in ("mean", "variance", "count"):
         repeated &= fill(entry[name][losers], -1) == fill(entry[name][winner[losers]], -1)
     losers = losers[~repeated]
     losers = losers[np.unique(entry["row"][losers], return_index=True)[1]]
 
     def describe(at: int) -> tuple[str, str]:
-        first, second = (evidence.claim(entry["row"][i]) for i in (winner[losers[at]], losers[at]))
+        first, second = (lineup.claim(entry["row"][i]) for i in (winner[losers[at]], losers[at]))
         return _duplicate_message(first, second)
 
     log.each("error", "duplicate", np.ones(len(losers), dtype=bool), describe)
@@ -200,28 +201,28 @@ def _duplicate_message(first: tuple[Claims, int], second: tuple[Claims, int]) ->
     return message, claims.place(row)
 
 
-def _with_implied_cells(evidence: Evidence, binary: bool, log: Log) -> Beliefs:
+def _with_implied_cells(lineup: Lineup, family: Family, log: Log) -> ClaimGrid:
     """A study's effect and its control's level imply the treated arm's level."""
-    cells, effects = evidence.cells, evidence.effects
+    cells, effects = lineup.cells, lineup.effects
     if effects is None:
         return cells
     control = cells.arms(slice(0, 1))
     mean = control.mean + effects.mean
-    base = control.mean * (1 - control.mean) / control.count if binary else control.variance
+    base = control.variance if family.has_sigma else control.variance_in(family, np.ones(1))
     # The arms are independent, so the effect's variance is the sum of theirs. An adjusted effect
     # can be more precise than that allows; the arm is then taken to be as precise as the control.
     rest = effects.variance - base
     variance = np.where(rest >= base / 4, rest, base)
     count = np.where(np.isnan(variance), control.count, np.nan)
-    implied = ~np.isnan(mean) & ~cells.present & evidence.empirical
-    if binary:
-        impossible = implied & ((mean <= 0) | (mean >= 1))
+    implied = ~np.isnan(mean) & ~cells.present & lineup.empirical
+    if not family.has_sigma:
+        impossible = implied & ((mean <= family.bounds[0]) | (mean >= family.bounds[1]))
         for row in np.unique(effects.row[impossible]):
-            claims, at = evidence.claim(row)
+            claims, at = lineup.claim(row)
             message = "this effect and the control's rate imply a rate outside 0 to 1. Check both."
             log.error("bad-rate", message, claims.place(at))
         implied &= ~impossible
-        variance, count = np.full(mean.shape, np.nan), mean * (1 - mean) / variance
+        variance, count = np.full(mean.shape, np.nan), family.unit_variance(mean, base) / variance
     found = replace(
         effects,
         mean=np.where(implied, mean, np.nan),

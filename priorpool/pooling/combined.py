@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
 
-from priorpool.arrays import Array, floats, ratio
-from priorpool.engine import random_effects
+from priorpool.arrays import Array, floats
+from priorpool.engine.random_effects import Combination
+from priorpool.families import Family
 from priorpool.settings import Model
-
-LOGIT_SIGMA = 2.0  # the SD of one observation on the logit scale, at a rate of one half
 
 
 @dataclass(frozen=True)
@@ -33,37 +31,22 @@ DEFAULT_TUNING = Tuning()
 
 @dataclass(frozen=True)
 class Combined:
-    """A mixture (..., components); the rest is (...). For rates, τ and the mean are logits."""
+    """Per unit (...): the source, how many studies made it, and the scale of τ's prior."""
 
-    within: Array
-    mean: Array
-    nu: Array
+    source: Combination
     studies: Array
-    prediction: random_effects.Prediction
-    i_squared: Array
     tau_scale: Array
 
 
 def combine(
-    mean: Array, nu: Array, used: Array, sigma: Array | None, model: Model, tuning: Tuning
+    mean: Array, nu: Array, used: Array, sigma: Array, family: Family, model: Model, tuning: Tuning
 ) -> Combined:
-    """Sources (..., K) of which `used` take part. No `sigma` means a binary outcome."""
+    """Sources (..., K) of which `used` take part."""
     mean, nu, used = np.broadcast_arrays(mean, nu, used)
     studies = used.sum(-1)
     # Cells without a study get a stand-in, to keep the arithmetic finite, and then no weight.
     stand_in = (studies == 0)[..., None] & (np.arange(mean.shape[-1]) == 0)
     mean, nu = np.where(used, mean, 0.5), np.where(used, nu, stand_in)
-    unit = floats(LOGIT_SIGMA) if sigma is None else sigma
-    scale = floats(model.tau_scale or unit * tuning.tau) + np.zeros(studies.shape)
-    if sigma is None:
-        prediction = random_effects.predict_logit(mean * nu, nu, scale, model.mean_prior)
-        within, centre, precision = random_effects.as_betas(prediction)
-        estimate, variance = special.logit(mean), ratio(1, nu * mean * (1 - mean), np.inf)
-    else:
-        estimate, variance = mean, ratio(sigma[..., None] ** 2, nu, np.inf)
-        prediction = random_effects.predict_normal(estimate, variance, scale, model.mean_prior)
-        within, centre = prediction.weight, prediction.mean
-        precision = sigma[..., None] ** 2 / prediction.variance
-    within = np.where(studies[..., None] > 0, within, 0.0)
-    heterogeneity = random_effects.i_squared(estimate, variance)
-    return Combined(within, centre, precision, studies, prediction, heterogeneity, scale)
+    scale = floats(model.tau_scale or family.link_sigma(sigma) * tuning.tau) + 0.0 * studies
+    found = family.combine(mean, nu, sigma, scale, model.mean_prior)
+    return Combined(replace(found, within=found.within * (studies > 0)[..., None]), studies, scale)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,79 +10,19 @@ import pandas as pd
 
 from priorpool.arrays import Array
 from priorpool.experiment import Layout
+from priorpool.labels import word_set
 
+Columns = dict[str, Array]
 # Every column name that a result may have; a group called one of these is prefixed.
-RESERVED = frozenset(
-    [
-        "about",
-        "arm",
-        "borrowed_n",
-        "combined_mean",
-        "combined_sd",
-        "conclusion",
-        "conflict_p",
-        "coverage",
-        "derivation",
-        "diffuse_if_agreed",
-        "diffuse_prior_weight",
-        "diffuse_weight",
-        "distance",
-        "distribution",
-        "effective_n",
-        "estimate",
-        "ev",
-        "expert",
-        "fitted",
-        "i_squared",
-        "kind",
-        "level",
-        "lower",
-        "mean",
-        "n",
-        "nu",
-        "own_estimate",
-        "own_factor",
-        "own_lower",
-        "own_se",
-        "own_upper",
-        "posterior_mean",
-        "prior_mean",
-        "prior_weight",
-        "prob_highest",
-        "prob_lowest",
-        "prob_positive",
-        "probability",
-        "rank",
-        "reason",
-        "rmse_ratio",
-        "safe_lower",
-        "safe_upper",
-        "sd",
-        "se",
-        "setting",
-        "sigma",
-        "source",
-        "stated",
-        "status",
-        "studies",
-        "tau",
-        "tau_scale",
-        "text",
-        "tipping_weight",
-        "truth",
-        "upper",
-        "value",
-        "verdict",
-        "weight",
-        "where",
-        "worst_rmse_ratio",
-        "best_rmse_ratio",
-        "lowest_coverage",
-        "method",
-        "power",
-        "bias",
-        "rmse",
-    ]
+RESERVED = word_set(
+    "about arm best_rmse_ratio bias borrowed_n combined_mean combined_sd conclusion conflict_p "
+    "coverage derivation diffuse_if_agreed diffuse_prior_weight diffuse_weight distance "
+    "distribution effective_n estimate ev expert fitted i_squared kind level lower "
+    "lowest_coverage mean method n nu own_estimate own_factor own_lower own_se own_upper "
+    "posterior_mean power prior_mean prior_weight prob_highest prob_lowest prob_positive "
+    "probability rank reason rmse rmse_ratio safe_estimate safe_lower safe_upper sd se setting "
+    "sigma source stated status studies tau tau_scale text tipping_weight truth upper value "
+    "verdict weight where worst_rmse_ratio"
 )
 # From this version on, text has a type of its own and frames are copied only when written to.
 PANDAS_3 = int(pd.__version__.split(".")[0]) >= 3
@@ -104,6 +44,18 @@ def labelled(layout: Layout, group: Array, arm: Array, columns: Mapping[str, Any
         for name, labels in zip(group_columns(layout), layout.groups, strict=True)
     }
     return pd.DataFrame({"arm": texts(layout.arms, arm), **groups, **columns}, copy=False)
+
+
+def joined(parts: Iterable[Columns]) -> Columns:
+    """The same columns of several targets, end to end."""
+    first, *rest = parts
+    return {name: np.concatenate([part[name] for part in (first, *rest)]) for name in first}
+
+
+def stacked(parts: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    first, *rest = parts
+    filled = [part for part in (first, *rest) if len(part)] or [first]
+    return pd.concat(filled, ignore_index=True) if len(filled) > 1 else filled[0]
 
 
 def cell_index(layout: Layout) -> tuple[Array, Array]:

@@ -8,36 +8,34 @@ import pandas as pd
 from priorpool.arrays import Array
 from priorpool.pooling import frames
 from priorpool.pooling.analysis import Analysis
-from priorpool.pooling.evidence import Beliefs
+from priorpool.pooling.lineup import ClaimGrid
 
 _TEXTS = ("source", "kind", "about", "panel", "derivation", "where")
 
 
 def prior_table(analysis: Analysis) -> pd.DataFrame:
     """Every cell, and the effects that were reported or are pooled."""
-    evidence, observed = analysis.evidence, analysis.observed
-    parts = [_rows(analysis, evidence.cells, observed.sigma, "cell")]
+    lineup, observed = analysis.lineup, analysis.observed
+    parts = [_rows(analysis, lineup.cells, observed.sigma, "cell")]
     if analysis.layout.has_effects:
-        effects = analysis.effect_beliefs
-        effects = effects if analysis.by_effects else effects.without(effects.derived)
+        effects = analysis.effect_grid
+        effects = effects if analysis.target.about == "effect" else effects.without(effects.derived)
         parts.append(_rows(analysis, effects, observed.effect_units[1], "effect"))
     table = pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
     return table.sort_values("_order", kind="stable", ignore_index=True).drop(columns="_order")
 
 
-def _rows(analysis: Analysis, beliefs: Beliefs, sigma: Array, about: str) -> pd.DataFrame:
-    evidence, index = analysis.evidence, np.nonzero(beliefs.present)
+def _rows(analysis: Analysis, grid: ClaimGrid, sigma: Array, about: str) -> pd.DataFrame:
+    lineup, index = analysis.lineup, np.nonzero(grid.present)
     group, arm, slot = index
-    source, nu = evidence.source[group, slot], beliefs.nu(sigma)[index]
+    source, nu = lineup.source[group, slot], grid.nu(sigma)[index]
     texts = []
-    details = zip(
-        source, beliefs.row[index], beliefs.derived[index], nu >= beliefs.cap[index], strict=True
-    )
-    rows, uses = np.unique(beliefs.row[index], return_counts=True)
+    details = zip(source, grid.row[index], grid.derived[index], nu >= grid.cap[index], strict=True)
+    rows, uses = np.unique(grid.row[index], return_counts=True)
     shared = set(rows[uses > 1].tolist())
     panel_weights = []
     for number, row, derived, capped in details:
-        claims, at = evidence.claim(row)
+        claims, at = lineup.claim(row)
         steps = [claims.derivation[at]]
         if derived:
             steps = (
@@ -48,7 +46,7 @@ def _rows(analysis: Analysis, beliefs: Beliefs, sigma: Array, about: str) -> pd.
         steps += ["ν shared among groups"] if row in shared else []
         texts.append(
             (
-                evidence.names[number],
+                lineup.names[number],
                 claims.kind,
                 about,
                 claims.panel,
@@ -58,7 +56,7 @@ def _rows(analysis: Analysis, beliefs: Beliefs, sigma: Array, about: str) -> pd.
         )
         panel_weights.append(claims.panel_weight if claims.panel else np.nan)
     text = {name: [row[at] for row in texts] for at, name in enumerate(_TEXTS)}
-    numbers = {"prior_mean": beliefs.mean[index], "nu": nu, "prior_weight": beliefs.weight[index]}
+    numbers = {"prior_mean": grid.mean[index], "nu": nu, "prior_weight": grid.weight[index]}
     columns = {name: text.pop(name) for name in _TEXTS[:3]} | numbers | text
     columns |= {"panel_weight": np.array(panel_weights), "_order": source}
     return frames.labelled(analysis.layout, group, arm + (about == "effect"), columns)
@@ -66,14 +64,14 @@ def _rows(analysis: Analysis, beliefs: Beliefs, sigma: Array, about: str) -> pd.
 
 def stated_table(analysis: Analysis) -> pd.DataFrame:
     """Experts' stated quantiles beside the fitted ones, one row per quantile."""
-    evidence, rows, offset = analysis.evidence, [], 0
+    lineup, rows, offset = analysis.lineup, [], 0
     cell_of: dict[int, tuple[int, int]] = {}
-    if any(claims.stated for claims in evidence.claims):
-        for beliefs in filter(None, (evidence.cells, evidence.effects)):
-            for group, arm, slot in zip(*np.nonzero(beliefs.present), strict=True):
-                row = int(beliefs.row[group, arm, slot])
+    if any(claims.stated for claims in lineup.claims):
+        for grid in filter(None, (lineup.cells, lineup.effects)):
+            for group, arm, slot in zip(*np.nonzero(grid.present), strict=True):
+                row = int(grid.row[group, arm, slot])
                 cell_of[row] = (-1 if row in cell_of else int(group), int(arm))
-    for claims in evidence.claims:
+    for claims in lineup.claims:
         for stated in claims.stated:
             if offset + stated.row in cell_of:
                 about = "effect" if claims.effect[stated.row] else "cell"

@@ -8,79 +8,59 @@ from functools import cached_property
 import numpy as np
 
 from priorpool.arrays import Array, fill, floats, ratio
-from priorpool.engine.own_data import Estimate, Rate, RiskDifference, away_from_edges, welch_freedom
+from priorpool.engine.own_data import Estimate, welch_freedom
 from priorpool.experiment import Cells
+from priorpool.families import Family
+from priorpool.measures import Measure
 
 FEWEST_FOR_OWN_SD = 10
 
 
 @dataclass(frozen=True)
 class Observed:
-    """Arrays are (..., G, A). `n` is σ²/se²; `pooled_sigma` marks cells that took the common σ."""
+    """Arrays are (..., G, A), and `n` is σ²/se².
 
-    data: Cells
-    binary: bool
+    `size` is N as the model counts it: the rows, or fewer where they are clustered or weighted.
+    `pooled_sigma` marks the cells that took the common σ. Without `covariance` (G, A, A), the arms
+    are independent.
+    """
+
+    family: Family
+    measure: Measure
+    count: Array
+    size: Array
     n: Array
+    mean: Array
     sigma: Array
     variance: Array
     freedom: Array
+    effect_freedom: Array
     covariance: Array | None
     pooled_sigma: Array
 
-    @property
-    def size(self) -> Array:
-        """N as the model counts it: the rows, or fewer where they are clustered or weighted."""
-        return self.n if self.data.robust else self.data.count + 0 * self.n
-
     @cached_property
     def cells(self) -> Estimate:
-        return self._cells(slice(None))
+        return self.arms(slice(None))
 
-    def _cells(self, arms: slice) -> Estimate:
-        mean, variance, freedom, n = (
-            a[..., arms] for a in (self.data.mean, self.variance, self.freedom, self.n)
-        )
-        return (
-            Rate(mean, variance, freedom, n) if self.binary else Estimate(mean, variance, freedom)
-        )
+    def arms(self, chosen: slice) -> Estimate:
+        arrays = (self.mean, self.variance, self.freedom, self.n)
+        return self.family.own(*(array[..., chosen] for array in arrays))
 
     @cached_property
     def effects(self) -> Estimate:
-        treated, control = self._cells(slice(1, None)), self._cells(slice(0, 1))
-        value, variance = treated.value - control.value, treated.variance + control.variance
-        if self.covariance is not None:
-            variance = np.maximum(variance - 2 * self.covariance[..., 0, 1:], 1e-12 * variance)
-            return Estimate(value, variance, treated.freedom)
-        if isinstance(treated, Rate) and isinstance(control, Rate):
-            return RiskDifference(value, variance, treated.freedom, treated, control)
-        parts = np.stack(np.broadcast_arrays(treated.variance, control.variance))
-        freedom = welch_freedom(
-            parts, np.stack(np.broadcast_arrays(treated.freedom, control.freedom)), 0
-        )
-        shared = self.pooled_sigma[..., 1:] & self.pooled_sigma[..., :1]
-        return Estimate(value, variance, np.where(shared, treated.freedom, freedom))
+        shared = None if self.covariance is None else self.covariance[..., 0, 1:]
+        treated, control = self.arms(slice(1, None)), self.arms(slice(0, 1))
+        return self.measure.own(treated, control, shared, self.effect_freedom)
 
-    @cached_property
-    def overall(self) -> Estimate:
-        """Each arm's effect, averaged over the groups by their shares; (..., A − 1)."""
-        counted = self.data.share > 0
-        share, effects = self.data.share[counted, None], self.effects
-        parts = share**2 * effects.variance[..., counted, :]
-        freedom = np.broadcast_to(effects.freedom, effects.value.shape)[..., counted, :]
-        value = (share * effects.value[..., counted, :]).sum(-2)
-        regression = self.data.regression
-        if regression is not None and regression.overall_variance is not None:
-            return Estimate(value, regression.overall_variance + 0 * value, freedom.max(-2))
-        return Estimate(value, parts.sum(-2), welch_freedom(parts, freedom, -2))
+    @property
+    def effect_bounds(self) -> tuple[float, float]:
+        low, high = self.family.bounds
+        return low - high, high - low
 
-    @cached_property
-    def shared_cluster_inflation(self) -> Array:
-        """(A − 1,): how far clusters that span groups raise the overall effect's variance."""
-        regression = self.data.regression
-        if regression is None or regression.overall_variance is None:
-            return np.ones(self.n.shape[-1] - 1)
-        apart = self.data.share**2 @ np.nan_to_num(self.effects.variance)
-        return floats(np.fmax(ratio(regression.overall_variance, apart), 1))
+    @property
+    def effect_slack(self) -> Array:
+        """Counts move in steps; Hauck and Anderson's half step keeps the coverage in small arms."""
+        return ratio(0.5 * (not self.family.has_sigma), _pairs(self.n).min(0), 0)
 
     @cached_property
     def effect_units(self) -> tuple[Array, Array]:
@@ -92,7 +72,7 @@ class Observed:
 
 
 def observe(
-    data: Cells, binary: bool, known_sigma: float | None, fallback_sigma: float = np.nan
+    data: Cells, family: Family, measure: Measure, known_sigma: float | None, fallback_sigma: float
 ) -> Observed:
     """`fallback_sigma` serves where the data give no SD at all."""
     count, regression = data.count + 0 * np.nan_to_num(data.mean), data.regression
@@ -100,37 +80,40 @@ def observe(
     pooled, pooled_freedom = _pooled_sd(count, own_sd)
     borrowed = np.zeros(count.shape, dtype=bool)
     freedom = np.full(count.shape, np.inf)
-    if binary:
-        rate = fill(away_from_edges(data.mean, count), 0.5)
-        sigma = np.sqrt(rate * (1 - rate))
+    if not family.has_sigma:
+        sigma = np.sqrt(family.unit_variance(fill(family.off_edges(data.mean, count), 0.5), own_sd))
     elif known_sigma is not None:
         sigma = np.full(count.shape, known_sigma)
     else:
         borrowed = ~(own_sd > 0) | ((count < FEWEST_FOR_OWN_SD) & (not data.adjusted))
         sigma = np.where(borrowed, fill(pooled, fallback_sigma), own_sd)
         freedom = np.where(borrowed, np.where(np.isnan(pooled), np.inf, pooled_freedom), count - 1)
-    variance = ratio(sigma**2, count)
+    n, variance, covariance = count, ratio(sigma**2, count), None
     if regression is None:
-        return Observed(data, binary, count, sigma, variance, freedom, None, borrowed)
-
-    covariance = regression.covariance
-    if regression.robust or known_sigma is None:
-        freedom = np.broadcast_to(regression.freedom[:, None], count.shape)
+        effect_freedom = welch_freedom(_pairs(variance), _pairs(freedom), 0)
+        effect_freedom = np.where(_pairs(borrowed).all(0), freedom[..., 1:], effect_freedom)
     else:
-        covariance = covariance * (sigma / own_sd)[..., None] ** 2
-    fitted = np.diagonal(covariance, axis1=-2, axis2=-1)
-    sound = (
-        (count > 0) & (data.adjusted | ((count > 1) & (own_sd > 0))) & (fitted > 1e-12 * variance)
-    )
-    variance = np.where(sound, fitted, variance)
-    both = sound[..., :, None] & sound[..., None, :]
-    covariance = np.where(
-        both,
-        covariance,
-        variance[..., None] * np.eye(count.shape[-1]) * (1 + 0 * variance[..., None, :]),
-    )
-    n = np.nan_to_num(sigma**2 / variance)
-    return Observed(data, binary, n, sigma, variance, freedom, covariance, borrowed)
+        covariance = regression.covariance
+        if regression.robust or known_sigma is None:
+            freedom = np.broadcast_to(regression.freedom[:, None], count.shape)
+        else:
+            covariance = covariance * (sigma / own_sd)[..., None] ** 2
+        fitted = np.diagonal(covariance, axis1=-2, axis2=-1)
+        sound = (count > 0) & (data.adjusted | ((count > 1) & (own_sd > 0)))
+        sound &= fitted > 1e-12 * variance
+        variance = np.where(sound, fitted, variance)
+        plain = variance[..., None] * np.eye(count.shape[-1]) * (1 + 0 * variance[..., None, :])
+        covariance = np.where(sound[..., :, None] & sound[..., None, :], covariance, plain)
+        n, effect_freedom = np.nan_to_num(sigma**2 / variance), freedom[..., 1:]
+    return Observed(
+        family, measure, count, n if data.robust else count, n, data.mean, sigma, variance,
+        freedom, effect_freedom, covariance, borrowed,
+    )  # fmt: skip
+
+
+def _pairs(values: Array) -> Array:
+    """(2, ..., A − 1): each other arm's value, and the control's."""
+    return np.stack(np.broadcast_arrays(values[..., 1:], values[..., :1]))
 
 
 def _pooled_sd(count: Array, sd: Array) -> tuple[Array, Array]:

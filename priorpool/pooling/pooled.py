@@ -1,159 +1,122 @@
-"""The tables of a pooled analysis. Each is worked out when first asked for."""
+"""One target, pooled: its cells and effects, and how each source stands with the new data."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from priorpool.arrays import Array
-from priorpool.engine.mixture import dot
-from priorpool.engine.prior import ranks
-from priorpool.errors import Note
-from priorpool.experiment import FitRecord
-from priorpool.files import Origin
-from priorpool.log import LeftOut
-from priorpool.pooling import agreement, estimates, frames
-from priorpool.pooling.analysis import Analysis
-from priorpool.pooling.fit import Fit
-from priorpool.settings import Settings
+from priorpool.engine.mixture import Distribution, Either, interval
+from priorpool.engine.models import Posterior
+from priorpool.engine.prior import Prior
+from priorpool.pooling.frames import Columns
+from priorpool.pooling.target import Target
 
-
-@dataclass(frozen=True)
-class Provenance:
-    """The files that were read, their size and time then, and the regressions that were run."""
-
-    title: str | None = None
-    origins: tuple[Origin, ...] = ()
-    fits: tuple[FitRecord, ...] = ()
-    stamps: tuple[tuple[int, int] | None, ...] = ()
-    settings: tuple[tuple[str, Settings], ...] = ()
-    left_out: tuple[LeftOut, ...] = ()
-
-    @property
-    def paths(self) -> list[Path]:
-        return [origin.path for origin in self.origins if origin.path]
+CONFLICT_LEVEL = 0.05
+HOLDS_WEIGHT = 0.05
+TRACE_OF_WEIGHT = 0.001
+STATUSES = ("", "agrees", "in tension", "set aside")
+AGREES, IN_TENSION, SET_ASIDE = 1, 2, 3
 
 
 @dataclass(frozen=True)
 class Pooled:
-    fit: Fit
-    notes: tuple[Note, ...]
-    provenance: Provenance
+    target: Target
+    prior: Prior
+    posterior: Posterior
 
     @property
-    def analysis(self) -> Analysis:
-        return self.fit.analysis
+    def cells(self) -> Distribution:
+        return self.target.cells(self.posterior)
 
     @cached_property
-    def cells(self) -> pd.DataFrame:
-        analysis, observed = self.analysis, self.analysis.observed
-        lower, upper = observed.cells.interval(analysis.model.level)
-        count = observed.data.count.ravel()
-        own = {"mean": observed.data.mean, "se": observed.cells.se, "sigma": observed.sigma}
-        own["sigma"] = np.where(observed.binary & (observed.data.count == 0), np.nan, own["sigma"])
-        more = {"effective_n": observed.size, "own_lower": lower, "own_upper": upper}
-        columns = {
-            "n": count.astype(int) if (count == count.round()).all() else count,
-            **{name: values.ravel() for name, values in own.items()},
-            **estimates.cell_estimates(self.fit),
-            **{name: values.ravel() for name, values in more.items()},
+    def borrows(self) -> Array:
+        """(..., G, U): whether any source bears on the unit."""
+        prior = self.prior
+        found = (prior.informative & (prior.weight > 0)).any(-1) | prior.stated
+        return np.broadcast_to(found, self.posterior.mixture.weight.shape[:-1])
+
+    @cached_property
+    def effects(self) -> Distribution:
+        """(..., G, A − 1). Where no source bears on one, it is the new data's own."""
+        return self.effects_of(quickly=False)
+
+    def effects_of(self, quickly: bool) -> Distribution:
+        borrows, own = self.target.in_effects(self.borrows).any(0), self.target.observed.effects
+        if not borrows.any():
+            return own
+        pooled = self.target.effects(self.posterior, quickly, slice(None))
+        return pooled if borrows.all() else Either(np.asarray(borrows), pooled, own)
+
+    def extremes(self) -> tuple[Array, Array]:
+        """The probability that each arm is the highest and the lowest, (G, A)."""
+        if len(self.target.layout.arms) != 2:
+            return self.target.extremes(self.posterior)
+        below = self.effects.cdf(0.0)
+        highest = np.concatenate([below, 1 - below], -1)
+        return highest, 1 - highest
+
+    def cell_columns(self) -> Columns:
+        return self._listed(self._summary(self.cells), 0)
+
+    def effect_columns(self) -> Columns:
+        if not self.target.layout.has_effects:
+            return dict.fromkeys(("estimate", "sd", "lower", "upper", "prob_positive"), np.zeros(0))
+        positive = {"prob_positive": 1 - self.effects.cdf(0.0)}
+        return self._listed(self._summary(self.effects) | positive, 1)
+
+    def _summary(self, found: Distribution) -> Columns:
+        lower, upper = interval(found, self.target.model.level)
+        return {
+            "estimate": found.mean,
+            "sd": np.sqrt(found.variance),
+            "lower": lower,
+            "upper": upper,
         }
-        return frames.labelled(analysis.layout, *frames.cell_index(analysis.layout), columns)
+
+    def _listed(self, columns: Columns, first_arm: int) -> Columns:
+        return {name: self.target.listed(values, first_arm) for name, values in columns.items()}
 
     @cached_property
-    def effects(self) -> pd.DataFrame:
-        columns = estimates.effect_estimates(self.fit) | estimates.own_effects(self.analysis)
-        return frames.labelled(
-            self.analysis.layout, *frames.effect_index(self.analysis.layout), columns
-        )
+    def source_moments(self) -> tuple[Array, Array]:
+        """Each source's ζ₀ and ν, (..., G, U, S)."""
+        target = self.target
+        return target.family.source_moments(self.prior, target.own.value, target.sigma)
+
+    @cached_property
+    def source_means(self) -> Array:
+        """Each source's posterior mean, (..., G, U, S)."""
+        return self.prior.total(self.posterior.averaged.within * self.posterior.mixture.means)
 
     @cached_property
     def distance(self) -> Array:
-        return agreement.distance(self.fit)
+        return self.target.family.distance(self.source_moments[0], self.target.own, self.target.n)
+
+    @cached_property
+    def conflict_p(self) -> Array:
+        """(G, U, S): the two-sided prior predictive p-value of the observed mean."""
+        return self._conflict_p(quickly=False)
+
+    def _conflict_p(self, quickly: bool) -> Array:
+        target, prior = self.target, self.prior
+        tails = target.family.tails(target.own.value, target.n, target.sigma, prior, quickly)
+        smaller = np.minimum(*(prior.total(prior.within * tail) for tail in tails))
+        return np.where(target.n[..., None] > 0, np.minimum(2 * smaller, 1), np.nan)
 
     @cached_property
     def status(self) -> Array:
-        return agreement.status(self.fit, self.distance)
+        """Indices into STATUSES. Sources in conflict are in tension if they hold real weight."""
+        judged = self.prior.informative & (self.target.n[..., None] > 0)
+        far = judged & (self._conflict_p(quickly=True) < CONFLICT_LEVEL)
+        weight = np.where(far, self.posterior.averaged.weight, 0.0)
+        least = np.minimum(TRACE_OF_WEIGHT, weight.max(-1, keepdims=True))
+        tense = (weight.sum(-1, keepdims=True) >= HOLDS_WEIGHT) & (weight >= least)
+        return np.select([far & tense, far, judged], [IN_TENSION, SET_ASIDE, AGREES], 0)
 
-    @cached_property
-    def weight_rows(self) -> tuple[Array, Array]:
-        """For each row of `weights`, its place in the flattened (G, U, S) arrays, and its rank."""
-        prior, seen = self.fit.prior, self.analysis.n[..., None] > 0
-        listed = prior.present & (seen | agreement.informative(self.fit))
-        # Without new data there is no EV, so the order is that of the weights.
-        score = np.where(
-            seen, self.fit.posterior.ev, np.nan_to_num(self.fit.posterior.averaged.weight)
-        )
-        rank = ranks(score, listed)
-        slot = np.empty_like(rank)
-        np.put_along_axis(slot, rank - 1, np.arange(rank.shape[-1]), -1)
-        kept = np.arange(rank.shape[-1]) < listed.sum(-1, keepdims=True)
-        flat = (slot + np.arange(0, slot.size, slot.shape[-1]).reshape(*slot.shape[:-1], 1))[kept]
-        return flat, rank.ravel()[flat]
 
-    @cached_property
-    def weights(self) -> pd.DataFrame:
-        analysis, prior, posterior = self.analysis, self.fit.prior, self.fit.posterior
-        flat, rank = self.weight_rows
-        _, units, slots = prior.weight.shape
-        unit, slot = np.divmod(flat, slots)
-        group, unit = np.divmod(unit, units)
-        mean, nu = self.fit.source_moments
-        weight, prior_weight = posterior.averaged.weight, prior.weight
-        if not analysis.n.all() and analysis.kind != "regression":
-            prior_weight = np.where(analysis.n[..., None] > 0, prior_weight, weight)
-
-        def listed(values: Array) -> Array:
-            return np.asarray(values.ravel()[flat])
-
-        columns = {
-            "source": frames.texts(analysis.evidence.names, analysis.source[group, slot]),
-            "prior_mean": listed(mean),
-            "nu": listed(nu),
-            "prior_weight": listed(prior_weight),
-            "weight": listed(weight),
-            "ev": listed(posterior.ev),
-            "rank": rank,
-            "posterior_mean": listed(
-                prior.total(posterior.averaged.within * posterior.mixture.means)
-            ),
-            "distance": listed(self.distance),
-            "status": frames.texts(agreement.STATUSES, listed(self.status)),
-        }
-        return frames.labelled(analysis.layout, group, unit + analysis.by_effects, columns)
-
-    @cached_property
-    def best(self) -> pd.DataFrame:
-        layout = self.analysis.layout
-        highest, lowest = (
-            self.fit.extremes() if len(layout.arms) > 1 else np.ones((2, *layout.shape))
-        )
-        columns = {"prob_highest": highest.ravel(), "prob_lowest": lowest.ravel()}
-        return frames.labelled(layout, *frames.cell_index(layout), columns)
-
-    @cached_property
-    def heterogeneity(self) -> pd.DataFrame:
-        """Empty without a combined source. For binary cells τ and the mean are logits."""
-        analysis, combined = self.analysis, self.analysis.combined
-        names = ("studies", "tau", "i_squared", "combined_mean", "combined_sd", "tau_scale")
-        if combined is None:
-            nothing = np.zeros(0, dtype=int)
-            return frames.labelled(analysis.layout, nothing, nothing, dict.fromkeys(names, nothing))
-        found = combined.prediction
-        mean = dot(found.weight, found.mean)
-        variance = dot(found.weight, found.mean_variance + (found.mean - mean[..., None]) ** 2)
-        values = (
-            combined.studies,
-            found.expected_tau,
-            combined.i_squared,
-            mean,
-            np.sqrt(variance),
-            combined.tau_scale,
-        )
-        group, unit = np.nonzero(combined.studies)
-        columns = {name: array[group, unit] for name, array in zip(names, values, strict=True)}
-        return frames.labelled(analysis.layout, group, unit + analysis.by_effects, columns)
+def pool(target: Target, prior: Prior | None = None, *, mean: Array | None = None) -> Pooled:
+    """`prior` and `mean` stand in for the target's own, to ask what would have happened."""
+    prior = prior or target.prior
+    return Pooled(target, prior, target.update(prior, target.own.value if mean is None else mean))

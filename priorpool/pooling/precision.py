@@ -6,6 +6,7 @@ import numpy as np
 
 from priorpool.arrays import Array, fill
 from priorpool.engine.own_data import away_from_edges
+from priorpool.families import BINARY, Family
 from priorpool.labels import listing
 from priorpool.log import Log
 from priorpool.settings import Model
@@ -13,12 +14,13 @@ from priorpool.sources import Claims
 
 
 def precision_of(
-    claims: Claims, model: Model, rate: bool, binary: bool, log: Log
+    claims: Claims, model: Model, outcome: Family, family: Family, log: Log
 ) -> tuple[Array, Array, Array]:
     """The mean, and either a variance or a count (the other is NaN). Unusable rows have no mean.
 
-    `rate` says the outcome is 0 or 1, and `binary` that the beta-binomial model is used.
+    `family` pools the cells; it differs from the `outcome`'s where they are adjusted.
     """
+    rate, binary = outcome is BINARY, family is BINARY
     mean, n, nu, se = claims.mean, claims.n, claims.nu, claims.se
     cell = ~claims.effect
     if rate:

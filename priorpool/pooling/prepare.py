@@ -6,11 +6,12 @@ import numpy as np
 
 from priorpool.errors import problem
 from priorpool.experiment import Experiment
+from priorpool.families import BINARY
 from priorpool.importers.experiment import planned_experiment
 from priorpool.log import Log
 from priorpool.pooling.advice import advise
 from priorpool.pooling.alignment import align
-from priorpool.pooling.analysis import Analysis, is_rate
+from priorpool.pooling.analysis import Analysis, cell_family, outcome_family
 from priorpool.settings import Diffuse, ExperimentSettings, Model
 from priorpool.sources import Context, Sources
 
@@ -18,27 +19,27 @@ from priorpool.sources import Context, Sources
 def prepare(
     experiment: Experiment, sources: Sources, model: Model, diffuse: Diffuse, log: Log
 ) -> Analysis:
-    layout, rate = experiment.layout, is_rate(experiment, model)
+    layout, outcome = experiment.layout, outcome_family(experiment, model)
     context = Context(
         layout.by,
-        rate,
+        outcome is BINARY,
         layout.arms[0] if layout.has_control else None,
         experiment.settings.bounds,
         experiment.control_means,
         model.borrow == "effects",
     )
     where = str(experiment.origin) if experiment.origin else None
-    if model.family == "binary" and experiment.has_data and not experiment.binary:
+    if outcome is BINARY and experiment.has_data and experiment.family is not BINARY:
         message = (
             'family is "binary", but the outcome is not 0 or 1. Set event = "...", or give '
             "events and n."
         )
         raise problem("wrong-family", message, where)
-    binary = rate and not experiment.cells.adjusted
-    evidence = align(
-        sources.claims(context, log), layout, experiment.cells.share, model, rate, binary, log
+    families = outcome, cell_family(experiment, model)
+    lineup = align(
+        sources.claims(context, log), layout, experiment.cells.share, model, *families, log
     )
-    analysis = Analysis(experiment, evidence, model, diffuse)
+    analysis = Analysis(experiment, lineup, model, diffuse)
     _check_settings(analysis, log)
     if np.isnan(analysis.observed.sigma).any():
         if experiment.has_data:
@@ -58,11 +59,11 @@ def prepare(
 
 def _check_settings(analysis: Analysis, log: Log) -> None:
     model, mean = analysis.model, analysis.diffuse.mean
-    if analysis.kind == "binary" and mean is not None and not 0 < mean < 1:
-        log.error(
-            "bad-setting", f"mean is {mean:g}, but a rate must lie between 0 and 1.", "[diffuse]"
-        )
-    if model.max_risk and analysis.kind == "regression" and model.control_sets == "per-source":
+    low, high = (family := analysis.target.family).bounds
+    if mean is not None and not low < mean < high:
+        message = f"mean is {mean:g}, but a {family.noun} must lie between {low:g} and {high:g}."
+        log.error("bad-setting", message, "[diffuse]")
+    if model.max_risk and not analysis.target.has_risk:
         message = (
             'max_risk cannot be kept with control_sets = "per-source". Use "shared", or remove it.'
         )

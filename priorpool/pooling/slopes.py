@@ -7,29 +7,30 @@ import numpy as np
 from priorpool.arrays import Array
 from priorpool.engine.prior import Prior
 from priorpool.engine.regression import Slopes
-from priorpool.experiment import Controls, Layout, Term
+from priorpool.experiment import Cells, Controls, Layout, Term
 from priorpool.labels import label_key
-from priorpool.pooling.evidence import Evidence
+from priorpool.pooling.lineup import Lineup
 from priorpool.pooling.observed import Observed
 
 
 def per_source_slopes(
+    cells: Cells,
     observed: Observed,
     layout: Layout,
-    evidence: Evidence,
+    lineup: Lineup,
     prior: Prior,
     source: Array,
     diffuse_nu: float,
 ) -> Slopes:
     """The diffuse source has every control, centred on its estimate and worth `diffuse_nu`
     observations. A pilot has those it was fitted with. Other sources have none."""
-    regression = observed.data.regression
+    regression = cells.regression
     assert regression is not None and regression.controls is not None
     groups, arms = layout.shape
     width = max(len(controls.terms) for controls in regression.controls if controls)
     estimate, covariance = np.zeros((groups, width)), np.full((groups, *[arms + width] * 2), np.nan)
     mean, variance = np.zeros((2, groups, prior.mean.shape[-1], width))
-    fitted = {key: value for claims in evidence.claims for key, value in claims.controls.items()}
+    fitted = {key: value for claims in lineup.claims for key, value in claims.controls.items()}
     for group, controls in enumerate(regression.controls):
         if controls is None:
             continue
@@ -38,11 +39,11 @@ def per_source_slopes(
         estimate[group, :terms] = mean[group, 0, :terms] = controls.estimate
         covariance[group, : arms + terms, : arms + terms] = controls.covariance * rescale
         variance[group, 0, :terms] = sigma**2 / (diffuse_nu * controls.spread**2)
-        for slot in range(1, 1 + evidence.single):
-            key = label_key(evidence.names[source[group, slot]])
+        for slot in range(1, 1 + lineup.single):
+            key = label_key(lineup.names[source[group, slot]])
             pilot, share = fitted.get((key, layout.group_keys(group))), 1.0
             if pilot is None:
-                pilot, share = fitted.get((key, ())), observed.data.share[group]
+                pilot, share = fitted.get((key, ())), cells.share[group]
             for at, term in enumerate(controls.terms if pilot else ()):
                 assert pilot is not None
                 if (contrast := _contrast(pilot, term, controls)) is not None:

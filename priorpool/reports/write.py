@@ -13,14 +13,14 @@ from priorpool.diagnostics.robustness import Robustness
 from priorpool.output import FIGURE_FORMATS, output_format
 from priorpool.pooling.frames import records
 from priorpool.pooling.listing import prior_table, stated_table
-from priorpool.reports import json_output
-from priorpool.reports.document import Document, build_document
-from priorpool.reports.naming import Naming
-from priorpool.reports.readings import left_out_frame
-from priorpool.reports.table import column_shares
+from priorpool.reports.content.document import Document, build_document
+from priorpool.reports.content.naming import Naming
+from priorpool.reports.content.readings import left_out_frame
+from priorpool.reports.content.table import column_shares
+from priorpool.reports.formats import json_output
 
 if TYPE_CHECKING:
-    from priorpool.reports.charts import Chart
+    from priorpool.reports.charts.canvas import Chart
 
 REPORT_FORMATS = ("html", "xlsx", "docx", "md", "tex", "json")
 TEMPLATED = ("html", "md", "tex")
@@ -28,8 +28,8 @@ TEMPLATED = ("html", "md", "tex")
 
 def build_charts(robust: Robustness, names: tuple[str, ...] = ()) -> dict[str, Chart]:
     """The charts that apply, by name."""
-    from priorpool.reports.estimate_charts import Subject
-    from priorpool.reports.robustness_charts import CHARTS
+    from priorpool.reports.charts.estimates import Subject
+    from priorpool.reports.charts.robustness import CHARTS
 
     subject = Subject(robust, Naming(robust.analysis))
     charts = (build(subject) for name, build in CHARTS.items() if name in names or not names)
@@ -39,7 +39,7 @@ def build_charts(robust: Robustness, names: tuple[str, ...] = ()) -> dict[str, C
 def write_figures(robust: Robustness, folder: Path, kind: str) -> dict[str, Path]:
     output_format(Path(f"figure.{kind}"), FIGURE_FORMATS)
     images = {name: chart.image(kind) for name, chart in build_charts(robust).items()}
-    inputs = robust.pooled.provenance.paths
+    inputs = robust.results.provenance.paths
     return {
         name: output.write(folder / f"{name}.{kind}", image, inputs)
         for name, image in images.items()
@@ -51,7 +51,7 @@ def write_report(
 ) -> Path:
     """Markdown and LaTeX cannot hold images; they link to the figures if a `folder` is given."""
     kind = output_format(path, TEMPLATED if template else REPORT_FORMATS)
-    inputs = [*robust.pooled.provenance.paths, *([template] if template else [])]
+    inputs = [*robust.results.provenance.paths, *([template] if template else [])]
     output.check(path, inputs)
     document = build_document(robust)
     figures = write_figures(robust, folder, figure_format) if folder else {}
@@ -62,12 +62,14 @@ def write_report(
         if kind == "json":
             return _json(robust, document)
         if kind == "xlsx":
-            return _workbook(document)
+            from priorpool.reports.formats.excel import excel_bytes
+
+            return excel_bytes(document)
         if kind == "docx":
-            from priorpool.reports.word import word_bytes
+            from priorpool.reports.formats.word import word_bytes
 
             return word_bytes(document, build_charts(robust))
-        from priorpool.reports.markup import render
+        from priorpool.reports.formats.markup import render
 
         links = {name: _link(file, path, kind) for name, file in figures.items()}
         context = {
@@ -75,7 +77,7 @@ def write_report(
             "tables": {table.name: table for table in document.tables},
             "charts": build_charts(robust) if kind == "html" or links else {},
             "links": links,
-            "result": json_output.result_object(robust.pooled, robust) if template else None,
+            "result": json_output.result_object(robust.results, robust) if template else None,
             "column_shares": column_shares,
         }
         return render(kind, context, template)
@@ -98,43 +100,15 @@ def _json(robust: Robustness, document: Document) -> str:
     analysis, tables = robust.analysis, {table.name: table.frame for table in document.tables}
     methods = next(section for section in document.sections if section.paragraphs)
     more = {"sources": prior_table(analysis), "experts": stated_table(analysis)}
-    more["left_out"] = left_out_frame(robust.pooled.provenance.left_out)
+    more["left_out"] = left_out_frame(robust.results.provenance.left_out)
     more |= {
         name.lower(): tables[name].rename(columns=str.lower)
         for name in ("Fits", "Inputs", "Settings")
         if name in tables
     }
     return json_output.dumps(
-        json_output.result_object(robust.pooled, robust)
+        json_output.result_object(robust.results, robust)
         | {name: records(frame, analysis.layout) for name, frame in more.items()}
         | {"title": document.title, "date": str(document.date)}
         | {"methods": methods.paragraphs[0], "references": methods.references}
     )
-
-
-def _workbook(document: Document) -> bytes:
-    from priorpool.reports import spreadsheets
-
-    book = spreadsheets.new_workbook()
-    about = book.create_sheet("About")
-    spreadsheets.set_widths(about, (24, 100))
-    methods = next(section for section in document.sections if section.paragraphs)
-    spreadsheets.put_paragraph(about, 1, document.title, 2, spreadsheets.TITLE)
-    spreadsheets.put_paragraph(about, 2, f"{document.overview} Report of {document.date}.", 2)
-    rows = document.alerts
-    for table in document.tables:
-        cut = (
-            f" Only the first {spreadsheets.MOST_ROWS:,} rows fit."
-            if len(table.frame) > spreadsheets.MOST_ROWS
-            else ""
-        )
-        rows.append((table.name, f"{table.title}. {table.caption}{cut}".strip()))
-        spreadsheets.add_table(book, table)
-    rows += [
-        ("Methods", methods.paragraphs[0]),
-        *(("Reference", text) for text in methods.references),
-    ]
-    for number, (name, text) in enumerate(rows, 4):
-        spreadsheets.put(about, number, 1, name, spreadsheets.BOLD).alignment = spreadsheets.WRAPPED
-        spreadsheets.put(about, number, 2, text).alignment = spreadsheets.WRAPPED
-    return spreadsheets.workbook_bytes(book, document.date)

@@ -48,9 +48,9 @@ def test_json_has_the_promised_fields_and_the_frames_match(cli, periodontal):
 
 def test_the_periodontal_example_shows_that_mns_control_arm_differs(cli, periodontal):
     output = cli("pool", periodontal)
-    assert [
-        line.split()[1] for line in output.stdout.splitlines() if line.endswith("set aside")
-    ] == ["MN", "MN"]
+    assert [line.split()[1] for line in output.stdout.splitlines() if " <0.1% " in line] == [
+        "MN"
+    ] * 3
     assert (
         "53 rows of 173 with a missing outcome" in output.stderr
         and "missing outcome" not in output.stdout

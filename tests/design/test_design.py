@@ -11,12 +11,8 @@ from statsmodels.stats import power, proportion
 from support import codes, note, past, refusal, studies, summary, trial, write
 
 import priorpool as pp
-from priorpool.design.adaptive import run_fixed
 from priorpool.design.halves import PastStudy
-from priorpool.design.outcomes import pooled_effect_cdf
-from priorpool.design.scenario import build_scenario
-from priorpool.log import Log
-from priorpool.pooling.fit import fit
+from priorpool.families import BINARY, GAUSSIAN
 
 ARMS = {"arms": ["control", "drug"], "control": "control"}
 DATA = summary(("control", 100, 0.0, 1.0), ("drug", 100, 0.3, 1.0))
@@ -109,13 +105,6 @@ def test_simulation_is_seeded(periodontal):
     assert runs[0] == runs[1] != runs[2]
 
 
-def test_the_quick_overall_probability_is_close_to_the_exact_one(periodontal):
-    scenario = build_scenario(pp.run(periodontal)._pooled.analysis, {}, -0.1, None, Log())
-    fitted = fit(scenario.analysis.with_cells(run_fixed(scenario, np.random.default_rng(0), 200)))
-    exact = fitted.overall.cdf(0.0)
-    assert np.abs(pooled_effect_cdf(fitted, 0.0, overall=True) - exact)[exact > 0.9].max() < 0.005
-
-
 @pytest.mark.parametrize("assignment", ["greedy", "thompson", "ucb"])
 @pytest.mark.parametrize(
     "settings", [{}, {"borrow": "effects"}, {"controls": "age", "by": "sex"}], ids=str
@@ -150,7 +139,11 @@ def test_halves_behave_as_independent_samples(kind):
         y = rng.binomial(1, 0.5, 9) * 1.0 if kind == "counts" else rng.normal(0.5, 0.5, 9)
         arrays = (np.full((1, 1), value) for value in (9.0, y.mean(), y.std(ddof=1)))
         first, second = PastStudy(
-            2, *arrays, kind == "counts", True, {(0, 0): y} if kind == "rows" else {}
+            2,
+            *arrays,
+            BINARY if kind == "counts" else GAUSSIAN,
+            True,
+            {(0, 0): y} if kind == "rows" else {},
         ).split(rng, 1)
         for found, values in ((firsts, first.mean), (seconds, second), (sds, first.sd)):
             found.append(values.item())
@@ -191,7 +184,7 @@ def test_the_backtest_recovers_known_errors(between):
         ("random-effects shrinkage", between**2 / (between**2 + 0.04)),
     ):
         assert found["mse_ratio"][method] == approx(expected, abs=2.5 * found["se"][method] + 0.02)
-    assert found["mse_ratio"]["own data"] == 1 and len(found) == 7
+    assert found["mse_ratio"]["own data"] == 1 and len(found) == 11
 
 
 def test_the_backtest_sees_levels_and_shifts():
@@ -210,7 +203,7 @@ def test_the_backtest_of_effects_alone_and_of_one_arm(spondylitis):
 
 def test_the_backtest_drops_groups_that_no_source_has():
     result = pp.pool(trial(), pp.read_studies(past()), outcome="y", by="sex", controls="age")
-    assert list(pp.backtest(result, splits=20).methods["studies"]) == [3] * 7
+    assert list(pp.backtest(result, splits=20).methods["studies"]) == [3] * 11
 
 
 @pytest.mark.parametrize(

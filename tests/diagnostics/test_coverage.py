@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from safe_coverage import BIASES, CASES, coverage, rmse_ratio
+from safe_coverage import BIASES, CASES, coverage, mse_ratios
 from support import studies, trial
 
 import priorpool as pp
@@ -20,7 +20,8 @@ def test_the_safe_interval_covers_at_every_bias(case):
 )
 def test_max_risk_is_kept(case):
     free, capped = (
-        max(rmse_ratio(*case, bias, 20_000, max_risk=cap) for bias in BIASES) for cap in (None, 1.1)
+        max(mse_ratios(*case, bias, 20_000, max_risk=cap)[0] for bias in BIASES) ** 0.5
+        for cap in (None, 1.1)
     )
     assert capped <= 1.11 and free > 1.2  # 0.01 is three Monte Carlo errors
 

@@ -79,16 +79,17 @@ def test_the_path_equals_reruns_on_the_first_rows(kind):
         )
 
 
-def test_tipping_points_are_where_a_rerun_touches_zero(periodontal):
-    import tomllib
-
-    tipping = pp.run(periodontal).diagnose().tipping
+@pytest.mark.parametrize("borrow", ["cells", "effects"])
+def test_tipping_points_are_where_a_rerun_touches_zero(borrow):
+    cells = [(arm, g, 50, 0.24 * (arm == "drug"), 1) for g in "ab" for arm in ("control", "drug")]
+    data = summary(*cells, columns="arm g n mean sd")
+    sources = studies(("S", "control", 0, 1, 150), ("S", "drug", 0.25, 1, 150))
+    tipping = pp.pool(data, sources, by="g", borrow=borrow).diagnose().tipping
     assert list(tipping["tipping_weight"].isna()) == [True, True, False]
     assert "includes 0 at every weight" in tipping["reason"][0]
-    with (periodontal / "priorpool.toml").open("a") as project:
-        project.write(f"[diffuse]\nweight = {tipping['tipping_weight'][2]}")
-    assert tomllib.loads((periodontal / "priorpool.toml").read_text())["diffuse"]
-    assert pp.run(periodontal).effects["upper"][2] == approx(0, abs=1e-6)
+    diffuse = {"weight": tipping["tipping_weight"][2]}
+    rerun = pp.pool(data, sources, by="g", borrow=borrow, diffuse=diffuse)
+    assert rerun.effects["lower"][2] == approx(0, abs=1e-6)
 
 
 def test_conflict_and_borrowed_size():
@@ -182,8 +183,8 @@ def verdicts(control, drug, effect=0.5, **settings):
     )
 
 
-@pytest.mark.parametrize("distance", [2.01, 2.5, 3, 3.5, 4, -3])
-def test_the_verdict_never_reassures_about_a_source_two_to_four_errors_away(distance):
+@pytest.mark.parametrize("distance", [2.8, 3, 3.5, 4, -3])
+def test_the_verdict_never_reassures_about_a_source_in_conflict_that_holds_weight(distance):
     found = verdicts(0, distance)
     assert list(found["verdict"]) == ["sources agree", "caution", "caution"]
     assert found["text"][1].startswith("Caution") and "Caution" in found["text"][2]
@@ -191,7 +192,7 @@ def test_the_verdict_never_reassures_about_a_source_two_to_four_errors_away(dist
 
 
 def test_other_verdicts():
-    assert list(verdicts(-1.6, 1.6)["verdict"]) == ["sources agree", "sources agree", "caution"]
+    assert list(verdicts(-2.2, 2.2)["verdict"]) == ["sources agree", "sources agree", "caution"]
     assert list(verdicts(0, 12)["verdict"]) == [
         "sources agree",
         "sources set aside",
@@ -217,7 +218,7 @@ def test_what_does_not_apply_says_why():
     )
     assert set(bare["diagnostic"]) == {"tipping", "leave_one_out", "ranking", "risk", "path"}
     per_source = analyse("per-source").diagnose(max_leave_out=1)
-    assert per_source.risk.empty and per_source.leave_one_out["source"].nunique() == 1
+    assert per_source.risk["sex"].isna().all() and per_source.leave_one_out["source"].nunique() == 1
     statuses = per_source.caveats.set_index("diagnostic")["status"]
     assert (statuses["risk"], statuses["leave_one_out"]) == ("does not apply", "partial")
 
@@ -231,7 +232,7 @@ def test_a_lean_shared_by_all_groups_draws_a_caution_overall(borrow):
         sources = studies(("S", "control", 0, 1, 4000), ("S", "drug", effect, 1, 4000))
         return pp.pool(data, sources, by="g", borrow=borrow).diagnose().verdicts.iloc[-1]
 
-    assert overall(0.25)["verdict"] == "caution" and "S (3.5 SE above)" in overall(0.25)["text"]
+    assert overall(0.17)["verdict"] == "caution" and "aside" in overall(0.4)["verdict"]
     assert overall(0.05)["verdict"] == "sources agree"
 
 

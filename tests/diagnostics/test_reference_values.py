@@ -6,7 +6,6 @@ from pytest import approx
 from support import codes, note, studies, summary
 
 import priorpool as pp
-from priorpool.diagnostics.intervals import safe_cells
 from priorpool.experiment import Cells
 
 SOURCE = studies(("A", "x", 0, 100), columns="study arm mean nu")
@@ -62,7 +61,8 @@ def test_expected_width_of_the_safe_interval(distance, expected):
     z = np.linspace(-6, 6, 241)
     means = ((distance + z) / 10)[:, None, None]
     cells = Cells(np.full(means.shape, 100.0), means, np.ones(means.shape), np.ones(1))
-    lower, upper = safe_cells(diagnosed()._pooled.analysis.with_cells(cells))
+    target = diagnosed()._results.analysis.with_cells(cells).target
+    lower, upper = target.safe_cells(target.prior)
     assert np.average((upper - lower).ravel(), weights=np.exp(-z * z / 2)) / 0.391993 == approx(
         expected, abs=0.005
     )

@@ -1,11 +1,9 @@
 """Mixtures, their sums and their extremes, against scipy's integrals and brute force."""
 
-import itertools
-
 import numpy as np
 import pytest
 from pytest import approx
-from scipy import integrate, optimize, stats
+from scipy import integrate, stats
 
 from priorpool.engine import extremes, sums
 from priorpool.engine.betas import beta_binomial_tails, quick_difference_cdf
@@ -80,38 +78,14 @@ def test_two_rates_without_events():
     assert sums.difference(treated, control).cdf(0.0) == approx(exact, abs=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_weighted_sum_against_every_combination(seed):
-    terms, factor = (
-        random_normals(np.random.default_rng(seed), (4, 3)),
-        np.array([0.7, 0.3, -0.7, -0.3]),
-    )
-    picks, rows = np.array(list(itertools.product(range(3), repeat=4))), np.arange(4)
-    weight, loc = terms.weight[rows, picks].prod(1), terms.loc[rows, picks] @ factor
-    scale = np.sqrt(terms.scale[rows, picks] ** 2 @ factor**2)
-    exact = optimize.brentq(lambda x: weight @ stats.norm.cdf(x, loc, scale) - 0.975, -50, 50)
-    total = sums.WeightedSum(terms, factor)
-    assert total.quantile(0.975) == approx(exact, abs=2e-5 * np.sqrt(total.variance))
-    assert total.cdf(0.3) == approx(weight @ stats.norm.cdf(0.3, loc, scale), abs=1e-5)
-
-
 def test_wide_differences_agree_with_exact_pairs():
     rng = np.random.default_rng(2)
     treated, control = random_normals(rng, (2, 80)), random_normals(rng, (1, 80))
     found = sums.difference(treated, control)
-    assert isinstance(found, sums.WeightedSum)
+    assert isinstance(found, sums.Convolved)
     assert found.quantile(0.025) == approx(
         sums.pairwise(treated, control).quantile(0.025), abs=1e-4
     )
-
-
-def test_many_terms_expansion_agrees_with_convolution(monkeypatch):
-    terms, factor = random_normals(np.random.default_rng(3), (1500, 3)), np.full(1500, 1 / 1500)
-    expanded = sums.WeightedSum(terms, factor).quantile(0.025)
-    monkeypatch.setattr(sums, "MANY_TERMS", 10**9)
-    convolved = sums.WeightedSum(terms, factor)
-    assert expanded != convolved.quantile(0.025)
-    assert expanded == approx(convolved.quantile(0.025), abs=1e-3 * np.sqrt(convolved.variance))
 
 
 @pytest.mark.parametrize("build", [random_normals, random_betas])

@@ -31,6 +31,6 @@ def test_the_page_loads_cleanly_and_fits(width, periodontal):
         assert page.evaluate(OVERFLOWING) == 0
         assert all(
             page.get_by_text(text).first.bounding_box()["y"] < 800
-            for text in ("The interval includes 0", "-0.227 to 0.006")
+            for text in ("The interval includes 0", "-0.223 to 0.012")
         )
     assert [url for url in requests if not url.startswith("data:")] == [address] and errors == []

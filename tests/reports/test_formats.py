@@ -16,8 +16,8 @@ from pytest import approx
 from support import past, pdflatex, program, refusal, studies, trial, write
 
 import priorpool as pp
-from priorpool.reports import markup
-from priorpool.reports.numbers import Scale
+from priorpool.reports.content.numbers import Scale
+from priorpool.reports.formats import markup
 
 NAMES = ["<script>", "=1+1", "50% & $x_1$", "a|b", "[bold]", "王等研究", "دراسة", "_under\\score"]
 FORMATS = ["html", "xlsx", "docx", "md", "tex", "json"]

@@ -16,7 +16,7 @@ from support import assert_same_numbers, past, pdflatex, refusal, trial, write
 
 import priorpool as pp
 from priorpool import output, seals
-from priorpool.reports import spreadsheets
+from priorpool.workbooks import spreadsheets
 
 REPORTS = ("html", "xlsx", "docx", "md", "tex", "json")
 

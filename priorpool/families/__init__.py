@@ -1,0 +1,9 @@
+"""The outcome families. A new one is a module here, and a name in `settings.Model.family`."""
+
+from priorpool.families.binary import BINARY
+from priorpool.families.family import Family
+from priorpool.families.gaussian import GAUSSIAN
+
+FAMILIES = {family.name: family for family in (GAUSSIAN, BINARY)}
+
+__all__ = ["BINARY", "FAMILIES", "GAUSSIAN", "Family"]

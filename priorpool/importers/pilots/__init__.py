@@ -1,0 +1,1 @@
+"""Pilots: unit-level rows, or a model that the user fitted."""

@@ -1,0 +1,247 @@
+"""Pilots: unit-level data that become one source, or one per site or wave."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from priorpool import limits
+from priorpool.arrays import Array
+from priorpool.categories import Categories
+from priorpool.errors import InputError, problem
+from priorpool.experiment import FitRecord, Term
+from priorpool.files import Origin
+from priorpool.importers.regression.fitting import RegressionFit, fit_regression
+from priorpool.importers.relabel import relabel_arms, relabel_group
+from priorpool.importers.units.moments import Moments
+from priorpool.importers.units.read import UnitFile, selected
+from priorpool.importers.units.records import Units
+from priorpool.labels import header_key, label_key, listing
+from priorpool.log import Log
+from priorpool.questions import toml_key
+from priorpool.settings import PilotSettings, UnitSettings
+from priorpool.sources import Claim, Claims, Context, Sources, gather
+from priorpool.tables.read import Input
+
+
+@dataclass(frozen=True)
+class PilotGroup:
+    """One source in one group: a plain row per arm, and the regression if one was needed."""
+
+    rows: tuple[Claim, ...]
+    fitted: RegressionFit | None = None
+
+
+@dataclass(frozen=True)
+class Pilot:
+    origin: Origin
+    groups: tuple[PilotGroup, ...]
+    settings: PilotSettings
+
+    def claims(self, context: Context, log: Log) -> list[Claims]:
+        rows: list[Claim] = []
+        controls = {}
+        for group in self.groups:
+            first = group.rows[0]
+            if group.fitted is None:
+                rows.extend(group.rows)
+                continue
+            keys = group_keys(first.group, context)
+            target = target_means(keys, context)
+            shared = any(t.column == m.column for t in group.fitted.design.terms for m in target)
+            how = f"{'logit' if group.fitted.logit else 'least squares'}, {group.fitted.errors} SE"
+            how += ", at the new experiment's control means" if shared else ""
+            rows.extend(
+                estimated_claims(group.rows, *group.fitted.arm_means(target), how, context, log)
+            )
+            controls[label_key(first.source), keys] = group.fitted.controls()
+        return [
+            replace(gather("pilot", self.origin, rows, self.settings.discount), controls=controls)
+        ]
+
+
+def group_keys(group: Mapping[str, str], context: Context) -> tuple[str, ...]:
+    """The experiment's key for this group, or () if the pilot is not grouped the same way."""
+    labels = {header_key(name): label_key(value) for name, value in group.items()}
+    keys = tuple(labels.get(header_key(name), "") for name in context.by or ())
+    return keys if all(keys) else ()
+
+
+def target_means(keys: tuple[str, ...], context: Context) -> Mapping[Term, float]:
+    return context.control_means.get(keys) or context.control_means.get((), {})
+
+
+def estimated_claims(
+    plain: tuple[Claim, ...], means: Array, covariance: Array, how: str, context: Context, log: Log
+) -> Iterator[Claim]:
+    """Cells and effects from a fit. A cell that the fit cannot serve keeps its plain summary."""
+    variance = np.diag(covariance)
+    sound = [
+        row.n > 1
+        and variance[i] > 0
+        and (0 < means[i] < 1 and 0 < row.mean < 1 if row.counted else row.sd > 0)
+        for i, row in enumerate(plain)
+    ]
+    for i, row in enumerate(plain):
+        if sound[i]:
+            yield replace(
+                row, mean=means[i], se=np.sqrt(variance[i]), counted=False, derivation=how
+            )
+        else:
+            message = (
+                f'arm "{row.arm}" of {row.source} has too little variation to adjust; it is used '
+                "as is."
+            )
+            log.info("pilot-unadjusted", message, row.place)
+            yield row
+    keys = [label_key(row.arm) for row in plain]
+    if context.control is None or label_key(context.control) not in keys:
+        return
+    base = keys.index(label_key(context.control))
+    for i, row in enumerate(plain):
+        spread = variance[i] + variance[base] - 2 * covariance[i, base]
+        if i != base and sound[i] and sound[base] and spread > 0:
+            yield replace(
+                row,
+                mean=means[i] - means[base],
+                se=np.sqrt(spread),
+                sd=np.nan,
+                n=2 / (1 / row.n + 1 / plain[base].n),
+                effect=True,
+                counted=False,
+                derivation=how,
+            )
+
+
+def plain_claims(
+    arm: Categories, outcome: Array, binary: bool, template: Claim, log: Log
+) -> tuple[Claim, ...]:
+    """What the summary table of these rows would say, in the order of the arms' codes."""
+    moments = Moments.of([arm], outcome)
+    rows = []
+    for index, (n, mean, sd) in enumerate(
+        zip(moments.count, moments.mean, moments.sd, strict=True)
+    ):
+        row = replace(template, arm=moments.labels[0][index], mean=mean, n=n)
+        if binary:
+            row = replace(row, mean=round(mean * n) / n, counted=True, derivation="events and n")
+        elif sd > 0:
+            row = replace(row, sd=sd, se=sd / np.sqrt(n), derivation="mean, SD and n")
+        else:
+            message = f'arm "{row.arm}" of {row.source} shows no variation, so ν is its n ({n:g}).'
+            log.info("pilot-no-variation", message, row.place)
+            row = replace(row, derivation="mean and n")
+        rows.append(row)
+    return tuple(rows)
+
+
+def inherit(
+    pilot: PilotSettings, experiment: UnitSettings, given: Input, log: Log
+) -> PilotSettings:
+    """Take the experiment's column names where the pilot gives none, if its file has them."""
+    optional = ("by", "controls", "cluster", "weights")
+    taken = {
+        n: getattr(experiment, n) for n in ("outcome", "event", "arm", "categorical", *optional)
+    }
+    taken = {name: value for name, value in taken.items() if name not in pilot.model_fields_set}
+    if len(pilot.by) == len(experiment.by) and not {*map(header_key, pilot.by)} & {
+        *map(header_key, experiment.by)
+    }:
+        taken |= (
+            {
+                "by": experiment.by,
+                "columns": dict(zip(experiment.by, pilot.by, strict=True)) | pilot.columns,
+            }
+            if pilot.by
+            else {}
+        )
+    pilot = pilot.altered(**taken)
+    lists = {
+        name: [value] if isinstance(value := taken.get(name) or [], str) else value
+        for name in optional
+    }
+    wanted = [
+        column for columns in lists.values() for column in columns if column not in pilot.columns
+    ]
+    absent = UnitFile(given, pilot).absent(wanted) if wanted else set()
+    for name, columns in lists.items():
+        if lacking := [column for column in columns if column in absent]:
+            message = (
+                f"the pilot has no {listing(lacking)}, which the experiment names in {name}, and "
+                "is "
+                "read without. If it has another header, set columns = "
+                f'{{ {toml_key(lacking[0])} = "..." }}.'
+            )
+            log.add(
+                "info" if name == "controls" else "warning",
+                "pilot-lacks-column",
+                message,
+                given.origin.name,
+            )
+            kept = tuple(column for column in columns if column not in absent)
+            pilot = pilot.altered(**{name: kept if name in ("by", "controls") else None})
+    return pilot
+
+
+def load_pilot(given: Input, settings: PilotSettings, log: Log) -> Sources:
+    if settings.outcome is None:
+        raise problem("bad-setting", 'name the outcome column: outcome = "...".', given.origin.name)
+    units = UnitFile(given, settings, settings.split, headers=settings.columns).whole(log)
+    arm, kept = relabel_arms(units.arm, settings, str(units.origin), log)
+    groups = (
+        relabel_group(g, name, settings) for g, name in zip(units.groups, settings.by, strict=True)
+    )
+    units = replace(units, arm=arm, groups=tuple(groups)).take(kept & ~np.isnan(units.outcome))
+    if not len(units.rows):
+        raise problem("empty-table", "no row has an arm and an outcome.", str(units.origin))
+    names = _source_names(units, settings)
+    limits.SOURCES.enforce(len(names.names), str(units.origin))
+
+    found, records, samples = [], [], {}
+    for example, rows in units.partition([names, *units.groups]):
+        members = units.take(rows)
+        group = {
+            name: labels[example] for name, labels in zip(settings.by, units.groups, strict=True)
+        }
+        detail = [f"{name} = {value}" for name, value in group.items()]
+        chosen = [f"{settings.split} = {units.split[example]}"] if units.split is not None else []
+        where = ", ".join([selected(str(units.origin), settings), *chosen, *detail])
+        template = Claim(
+            names[example], "", group, "", where, np.nan, prior_weight=settings.prior_weight
+        )
+        plain = plain_claims(members.arm, members.outcome, units.binary, template, log)
+        fitted = _regression(members, units.binary, where, log)
+        found.append(PilotGroup(plain, fitted))
+        name = ", ".join([names[example], *detail])
+        summary = FitRecord(
+            name, f"means of {settings.outcome} by {settings.arm}", len(rows), "SD/√n"
+        )
+        records.append(fitted.record(name, settings) if fitted else summary)
+        for code, key in enumerate(() if fitted else members.arm.keys):
+            cell = (label_key(names[example]), key, *map(label_key, group.values()))
+            samples[cell] = members.outcome[members.arm.codes == code]
+    part = Pilot(units.origin, tuple(found), settings)
+    return Sources((part,), (), (units.origin,), tuple(records), (units.fingerprint(),), samples)
+
+
+def _source_names(units: Units, settings: PilotSettings) -> Categories:
+    if units.split is None:
+        fallback = Path(units.origin.name).stem if units.origin.path else "pilot"
+        return Categories.repeat(settings.name or fallback, len(units.rows))
+    prefix = f"{settings.name} " if settings.name else ""
+    return Categories.merge(units.split.codes, [prefix + name for name in units.split.names])
+
+
+def _regression(units: Units, binary: bool, where: str, log: Log) -> RegressionFit | None:
+    if not units.needs_regression:
+        return None
+    try:
+        return fit_regression(units, where, log, robust=True, logit=binary)
+    except InputError as error:
+        if error.problems[0].code != "too-few-rows":
+            raise
+        log.warn("too-few-rows", "too few rows for the regression; plain means were used.", where)
+        return None

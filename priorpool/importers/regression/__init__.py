@@ -1,0 +1,1 @@
+"""Own estimates from units with controls, strata, clusters or weights."""

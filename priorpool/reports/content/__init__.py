@@ -1,0 +1,1 @@
+"""What is shown: each table and paragraph, built once for every format."""

@@ -1,0 +1,290 @@
+"""The tables of a pooled result."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from priorpool.diagnostics.robustness import Robustness
+from priorpool.errors import Note
+from priorpool.pooling.listing import prior_table, stated_table
+from priorpool.pooling.results import Results
+from priorpool.reports.content.naming import OVERALL, Naming
+from priorpool.reports.content.table import Field, Table
+from priorpool.sources import DIFFUSE
+
+
+def _intervals(naming: Naming, frame: pd.DataFrame) -> list[Field]:
+    safe = "safe_lower" in frame
+    return [
+        Field(f"Own {naming.level} interval", "own_lower", upper="own_upper", brief=False),
+        Field("Pooled", "estimate"),
+        Field("SD", "sd", brief=False),
+        Field(f"{naming.level} interval", "lower", upper="upper"),
+        *([Field("Safe", "safe_estimate", brief=False)] if safe else []),
+        *([Field("Safe interval", "safe_lower", upper="safe_upper")] if safe else []),
+    ]
+
+
+def effects_table(naming: Naming, effects: pd.DataFrame) -> Table:
+    safe = "safe_lower" in effects
+    caption = "Own data: the new experiment alone. Pooled: with what it borrows from the sources."
+    caption += (
+        " The safe interval keeps its coverage however wrong the sources are." if safe else ""
+    )
+    if naming.analysis.layout.shape[0] > 1:
+        caption += " The overall effect is pooled in its own right: it is not the groups' average."
+    caption += (
+        " Differences of rates are in percentage points." if naming.analysis.outcome.percent else ""
+    )
+    fields = [
+        *naming.label_fields(),
+        Field("Own data", "own_estimate"),
+        Field("SE", "own_se"),
+        *_intervals(naming, effects),
+        Field("P(>0)", "prob_positive", "probability"),
+    ]
+    title = f"Effects: each arm minus {naming.analysis.layout.arms[0]}"
+    return Table(
+        "Effects",
+        title,
+        caption,
+        naming.with_group(effects),
+        fields,
+        naming.scale,
+        shorten=_keep_overall,
+    )
+
+
+def _keep_overall(frame: pd.DataFrame, most: int) -> tuple[pd.DataFrame, str]:
+    overall = frame[frame["_group"] == OVERALL].iloc[:most] if "_group" in frame else frame.iloc[:0]
+    kept = pd.concat([frame.drop(overall.index).iloc[: max(most - len(overall), 5)], overall])
+    return kept, f"… and {len(frame) - len(kept):,} more effects."
+
+
+def cells_table(naming: Naming, cells: pd.DataFrame) -> Table:
+    analysis = naming.analysis
+    robust = analysis.experiment.cells.robust
+    caption = (
+        "Effects are pooled directly, so cells show their own data." if naming.of_effects else ""
+    )
+    caption += " Means are adjusted for the controls." if analysis.experiment.cells.adjusted else ""
+    caption += " Standard errors are robust, and set the effective n." if robust else ""
+    fields = [
+        *naming.label_fields(),
+        Field("n", "n", "count"),
+        *(
+            [Field("Effective n", "effective_n", "count", brief="safe_lower" not in cells)]
+            if robust
+            else []
+        ),
+        Field("Own data", "mean"),
+        Field("SE", "se", brief="safe_lower" not in cells),
+        *_intervals(naming, cells),
+    ]
+    title = "Rates in each cell" if analysis.outcome.percent else "Means in each cell"
+    return Table("Cells", title, caption.strip(), naming.with_group(cells), fields, naming.scale)
+
+
+def best_table(naming: Naming, best: pd.DataFrame) -> Table:
+    fields = [
+        *naming.label_fields(),
+        Field("P(highest)", "prob_highest", "probability"),
+        Field("P(lowest)", "prob_lowest", "probability"),
+    ]
+    title = "Which arm is highest, and which lowest"
+    return Table("Highest and lowest", title, "", naming.with_group(best), fields, naming.scale)
+
+
+def weights_table(
+    naming: Naming, weights: pd.DataFrame, units: pd.DataFrame, overall: bool
+) -> Table:
+    def heading(rows: pd.DataFrame) -> str:
+        first = rows.iloc[0].to_dict()
+        value = naming.rows_of(units, first)["own_estimate"].iloc[0]
+        data = "no new data" if pd.isna(value) else f"own data {naming.scale.text(value, 'value')}"
+        return f"{naming.name(first, naming.of_effects)}: {data}"
+
+    caption = (
+        f"{naming.analysis.target.family.ev_words} Weight is its share of the pooled result, ζ₀ "
+        "its mean, and ν its worth in units of the new experiment. Distance is ζ₀ minus the "
+        'own-data figure, in standard errors. The diffuse source stands for "none of these".'
+    )
+    fields = [
+        Field("Rank", "rank", "count"),
+        Field("Source", "source", "text"),
+        Field("Weight", "weight", "chance"),
+        Field("Prior weight", "prior_weight", "chance", brief=False),
+        Field("ζ₀", "prior_mean"),
+        Field("ν", "nu", "size"),
+        Field("EV", "ev", "index"),
+        Field("Distance", "distance", "signed"),
+        *(
+            [Field("Conflict p", "conflict_p", "probability", brief=False)]
+            if "conflict_p" in weights
+            else []
+        ),
+        Field("Fit", "status", "text"),
+    ]
+    title = f"Sources in each {naming.unit}, ranked by external validity (EV)"
+    frame = naming.with_group(weights)
+    return Table(
+        "Overall weights" if overall else "Weights",
+        "Sources over all groups together" if overall else title,
+        "" if overall else caption,
+        frame,
+        fields,
+        naming.scale,
+        naming.label_fields(),
+        heading,
+        _keep_leading,
+    )
+
+
+def _keep_leading(frame: pd.DataFrame, most: int) -> tuple[pd.DataFrame, str]:
+    """The diffuse source, and the best by weight and by EV."""
+    by_weight = frame["weight"].rank(ascending=False, method="first")
+    merit = (
+        pd.concat([by_weight - 0.5, frame["rank"]], axis=1)
+        .min(axis=1)
+        .where(frame["source"] != DIFFUSE, 0)
+    )
+    keep = merit.rank(method="first") <= most
+    rest = frame[~keep]
+    aside = int((rest["status"] == "set aside").sum())
+    return (
+        frame[keep],
+        f"… and {len(rest):,} more, with {rest['weight'].sum():.1%} of the weight; {aside:,} set "
+        "aside.",
+    )
+
+
+def weights_tables(naming: Naming, shown: Results | Robustness, units: pd.DataFrame) -> list[Table]:
+    """Those behind the overall effect, where there are several groups; then each group's."""
+    overall = shown.overall_weights if naming.analysis.layout.shape[0] > 1 else shown.weights[:0]
+    return [
+        weights_table(naming, overall, units, True),
+        weights_table(naming, shown.weights, units, False),
+    ]
+
+
+def heterogeneity_table(naming: Naming, frame: pd.DataFrame) -> Table:
+    link = naming.analysis.target.family.link
+    caption = (
+        "τ is the estimated SD between studies; I² is the share of their spread beyond sampling "
+        "error."
+    )
+    fields = [
+        *naming.label_fields(),
+        Field("Studies", "studies", "count"),
+        Field(f"τ ({link})" if link else "τ", "tau", "general" if link else "value"),
+        Field("I²", "i_squared", "chance"),
+    ]
+    return Table(
+        "Combined source",
+        "The combined source",
+        caption,
+        naming.with_group(frame),
+        fields,
+        naming.scale,
+    )
+
+
+def sources_table(naming: Naming) -> Table:
+    frame = naming.with_group(prior_table(naming.analysis))
+    control = naming.analysis.layout.arms[0]
+    frame["arm"] = frame["arm"].where(frame["about"] == "cell", frame["arm"] + f" − {control}")
+    fields = [
+        *naming.label_fields(),
+        Field("ζ₀", "prior_mean"),
+        Field("ν", "nu", "size"),
+        Field("Prior weight", "prior_weight", "general", brief=False),
+        Field("Derived from", "derivation", "text"),
+        Field("Where", "where", "text"),
+    ]
+    caption = "ζ₀ is the source's mean; ν is its worth in units of the new experiment."
+    split = [Field("Source", "source", "text"), Field("Kind", "kind", "text")]
+    return Table(
+        "Sources",
+        "Each source's prior, and how it was derived",
+        caption,
+        frame,
+        fields,
+        naming.scale,
+        split,
+    )
+
+
+def experts_table(naming: Naming) -> Table:
+    fields = [
+        *naming.label_fields(),
+        Field("About", "about", "text", brief=False),
+        Field("Chance below", "probability", "chance"),
+        Field("Stated", "stated"),
+        Field("Fitted", "fitted"),
+        Field("Curve", "distribution", "text"),
+    ]
+    frame = naming.with_group(stated_table(naming.analysis), "all")
+    caption = (
+        "Each value that an expert stated, beside that of the curve fitted to their answers, "
+        "before any widening."
+    )
+    return Table(
+        "Experts",
+        "Experts' stated and fitted values",
+        caption,
+        frame,
+        fields,
+        naming.scale,
+        [Field("Expert", "expert", "text")],
+    )
+
+
+def notes_table(notes: tuple[Note, ...]) -> Table:
+    frame = pd.DataFrame(
+        [vars(note) for note in notes], columns=["level", "code", "message", "where"]
+    )
+    frame["message"] = [sentence(note) for note in notes]
+    fields = [
+        Field("Level", "level", "text"),
+        Field("Note", "message", "text"),
+        Field("Where", "where", "text"),
+    ]
+    return Table("Notes", "Notes", "", frame, fields)
+
+
+def sentence(note: Note) -> str:
+    """A message on its own. One that opens with a user's word or a setting keeps its case."""
+    first = note.message.split(" ", 1)[0]
+    ours = first in _OPENINGS
+    return note.message[:1].upper() + note.message[1:] if ours else note.message
+
+
+_OPENINGS = frozenset(
+    [
+        "a",
+        "an",
+        "arm",
+        "arms",
+        "even",
+        "figures",
+        "groups",
+        "half",
+        "intervals",
+        "it",
+        "its",
+        "left",
+        "levels",
+        "medians",
+        "no",
+        "percentages",
+        "prior",
+        "read",
+        "rows",
+        "stars",
+        "the",
+        "there",
+        "this",
+        "too",
+        "with",
+    ]
+)

@@ -1,0 +1,1 @@
+"""The content, rendered for the terminal or as a file."""
