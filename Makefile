@@ -25,6 +25,7 @@ accuracy: .venv/.installed
 
 coverage: .venv/.installed
 	$(BIN)/python benchmarks/safe_coverage.py
+	$(BIN)/python benchmarks/design_coverage.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import functools
 import os
 import platform
 import shutil
@@ -56,7 +57,7 @@ def timed(
     job: Callable[[], object],
     name: str,
     baseline: Callable[[], object],
-    target: float,
+    target: float | None,
     repeats: int = 5,
 ) -> None:
     ours, theirs = seconds(job, baseline, repeats=repeats)
@@ -143,6 +144,38 @@ def large_file(folder: Path) -> None:
     )
 
 
+ROBUST_ROWS = """
+import numpy as np, pandas as pd
+rng, n = np.random.default_rng(0), 1_000_000
+data = pd.DataFrame({"cluster": rng.integers(0, 1000, n), "stratum": rng.integers(0, 5000, n)})
+data = data.assign(x=rng.normal(size=n), y=rng.normal(size=n), arm=data["cluster"] % 2)
+"""
+
+
+def robust_errors(folder: Path) -> None:
+    import statsmodels.formula.api as smf
+
+    exec(ROBUST_ROWS, made := {})
+    data = made["data"]
+
+    def baseline() -> object:
+        clustered = {"cov_type": "cluster", "cov_kwds": {"groups": data["cluster"]}}
+        return smf.ols("y ~ arm + x", data).fit(**clustered).bse
+
+    for name, design in {
+        "1,000 clusters": {"cluster": "cluster"},
+        "5,000 strata": {"strata": "stratum"},
+        "both, crossed": {"cluster": "cluster", "strata": "stratum"},
+    }.items():
+        settings = {"outcome": "y", "controls": "x", **design}
+        job = functools.partial(lambda given: pp.pool(data, **given).effects, settings)
+        work = f"CR2 errors on a million rows in {name}"
+        timed(work, job, "statsmodels' CR1", baseline, 5 if len(design) == 1 else None, 3)
+        script = f"{ROBUST_ROWS}import priorpool; priorpool.pool(data, **{settings}).effects"
+        peak = process_megabytes("-c", script)
+        row("Its peak memory", f"{peak:.0f} MB", "2,000 MB", peak / 2000, 1)
+
+
 def commands(folder: Path) -> None:
     for example in ("periodontal", "spondylitis"):
         pp.init_project(folder / example, example)
@@ -213,7 +246,10 @@ def scaling(folder: Path) -> None:
         row(f"{work}: memory", f"{large:.0f} MB", f"{small:.0f} MB", large / small, 12)
 
 
-PARTS = {part.__name__: part for part in (engine, large_file, commands, simulations, scaling)}
+PARTS = {
+    part.__name__: part
+    for part in (engine, large_file, robust_errors, commands, simulations, scaling)
+}
 
 
 def main() -> None:

@@ -39,6 +39,9 @@ _QUICK_LOOK = (
         multiple=True,
         help="A baseline control; repeatable.",
     ),
+    click.option(
+        "--strata", metavar="COLUMN", multiple=True, help="Blocks within which arms were assigned."
+    ),
     click.option("--cluster", metavar="COLUMN", help="The unit of assignment, if not the row."),
     click.option("--studies", metavar="FILE", multiple=True, help="Past studies; repeatable."),
     click.option(
@@ -56,7 +59,7 @@ def project_or_quick_look(command: Command) -> Command:
 
     @functools.wraps(command)
     def with_project(project: str | None, **given: Any) -> None:
-        flags = ("data", "outcome", "arm", "control", "by", "controls", "cluster")
+        flags = ("data", "outcome", "arm", "control", "by", "controls", "strata", "cluster")
         experiment = {name: given.pop(name) for name in flags}
         files = {
             section: given.pop(flag)

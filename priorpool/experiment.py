@@ -15,6 +15,8 @@ from priorpool.files import Origin
 from priorpool.fingerprints import Fingerprint
 from priorpool.settings import ExperimentSettings
 
+FEW_DEGREES = 10  # of freedom
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -64,11 +66,12 @@ class Term(NamedTuple):
 
 @dataclass(frozen=True)
 class Controls:
-    """The controls of one regression. `covariance` covers the arms, then the `terms`."""
+    """The controls of one regression. `covariance` covers the arms, then the `terms`; it is
+    worked out when asked for, classically or with the regression's own errors."""
 
     terms: tuple[Term, ...]
     estimate: Array
-    covariance: Array
+    covariance: Callable[[bool], Array]
     spread: Array
     means: Mapping[Term, float]
     reference: Mapping[str, str]
@@ -76,14 +79,16 @@ class Controls:
 
 @dataclass(frozen=True)
 class Regression:
-    """What controls, clusters or weights add. Rows and columns of empty cells are NaN."""
+    """What controls, strata, clusters or weights add. Figures of empty cells are NaN."""
 
     covariance: Array  # (G, A, A)
     sigma: Array  # (G, A)
-    freedom: Array  # (G,)
-    robust: bool
+    freedom: Array  # (G, 2A − 1): of each arm, then of each effect
+    classical: Array | None  # the covariance if σ is known to be 1, where that would settle it
     controls: tuple[Controls | None, ...] | None
-    shared: Array | None  # (A, A): what clusters that span groups add to the overall covariance
+    shared: Callable[[Array, int], tuple[Array, Array]] | None = None
+    """Given the groups' weights and A: what clusters that span groups add to the covariance of
+    their average, and its degrees of freedom."""
 
 
 @dataclass(frozen=True)
@@ -111,7 +116,8 @@ class Cells:
 
     @property
     def robust(self) -> bool:
-        return self.regression is not None and self.regression.robust
+        """Whether the standard errors, and not the rows, say how many units the data are worth."""
+        return self.regression is not None and self.regression.classical is None
 
 
 @dataclass(frozen=True)

@@ -78,13 +78,14 @@ class UnitSettings(FileSettings):
     by: LabelList = ()
     controls: LabelList = ()
     categorical: LabelList = ()
+    strata: LabelList = ()
     cluster: Label | None = None
     weights: Label | None = None
+    errors: Literal["auto", "classical", "robust", "CR1"] = "auto"
 
 
 class ExperimentSettings(UnitSettings):
     control: Label | None = None
-    errors: Literal["auto", "classical", "robust"] = "auto"
     order: Label | None = None
     columns: Columns = {}
     spread: Literal["sd", "se"] | None = None

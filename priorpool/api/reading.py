@@ -7,8 +7,9 @@ from dataclasses import replace
 from typing import Any
 
 from priorpool.importers.experts.read import load_experts
-from priorpool.importers.pilots.fitted import is_fitted_model, load_fitted_pilot
+from priorpool.importers.pilots.fitted import load_fitted_pilot
 from priorpool.importers.pilots.rows import load_pilot
+from priorpool.importers.pilots.statsmodels_result import is_fitted_model
 from priorpool.importers.studies.read import StudyFile, load_studies
 from priorpool.log import Log
 from priorpool.settings import ExpertSettings, PilotSettings, Settings, StudySettings, validate

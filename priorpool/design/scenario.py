@@ -63,10 +63,11 @@ class Scenario:
             np.sqrt(squares.sum(-1, keepdims=True) / (count - 1).sum(-1, keepdims=True)) + 0 * count
         )
         covariance = (sigma**2 / count)[..., None] * np.eye(count.shape[-1])
-        freedom = (self.count - 1).sum(-1)
+        freedom = np.tile((self.count - 1).sum(-1, keepdims=True), 2 * count.shape[-1] - 1)
+        classical = (1 / count)[..., None] * np.eye(count.shape[-1])
         return replace(
             cells,
-            regression=Regression(covariance, sigma, freedom, False, (None,) * len(freedom), None),
+            regression=Regression(covariance, sigma, freedom, classical, (None,) * len(freedom)),
         )
 
     def lineup(self, rng: np.random.Generator | None, replications: int = 1) -> Lineup:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,8 @@ from scipy import special
 
 from priorpool.arrays import Array, fill, floats, ratio
 from priorpool.engine.roots import boundary
+
+FEW_EVENTS = 15
 
 
 @dataclass(frozen=True)
@@ -41,10 +44,7 @@ class Estimate:
 
     def score(self, truth: Array) -> Array:
         """The normal score with the same tail probability as the test of `truth`."""
-        t = (self.value - truth) / self.se
-        known = ~np.isfinite(self.freedom)
-        tail = special.stdtr(np.where(known, 1.0, self.freedom), -np.abs(t))
-        return floats(np.where(known, t, -np.sign(t) * special.ndtri(np.maximum(tail, 1e-300))))
+        return _as_normal((self.value - truth) / self.se, self.freedom)
 
 
 @dataclass(frozen=True)
@@ -64,6 +64,15 @@ class Rate(Estimate):
         under = np.where(events > 0, special.betainc(np.maximum(events, 1e-9), others + 1, x), 1.0)
         over = np.where(others > 0, special.betainc(events + 1, np.maximum(others, 1e-9), x), 0.0)
         return floats(np.clip(0.5, over, under))
+
+    @property
+    def effective(self) -> Rate:
+        """A regression's rate, as the plain one of as many units as its variance is worth."""
+        rate = np.clip(self.value, 0, 1)
+        n = np.where(
+            rate * (1 - rate) > 0, np.minimum(rate * (1 - rate) / self.variance, self.n), self.n
+        )
+        return Rate(rate, self.variance, np.full(1, np.inf), np.maximum(n, 1))
 
     def trials(self, level: float) -> Array:
         """n, less Korn and Graubard's allowance where it is itself estimated, as from clusters."""
@@ -101,6 +110,43 @@ class RiskDifference(Estimate):
             q2 = np.clip(q1 - d, 0, 1)
             variance = (q1 * (1 - q1) / n1 + q2 * (1 - q2) / n2) * (n1 + n2) / (n1 + n2 - 1)
             return floats((self.value - truth) / np.sqrt(np.maximum(variance, 1e-300)))
+
+
+@dataclass(frozen=True)
+class Guarded(Estimate):
+    """Where events are `few`, an estimated variance falls with them and a t interval is too
+    short. A value is then kept if either it, or the `counted` test, would keep it."""
+
+    counted: Estimate
+    few: Array
+
+    def interval(self, level: float) -> tuple[Array, Array]:
+        lower, upper = super().interval(level)
+        if not self.few.any():
+            return lower, upper
+        tail = special.ndtr(t_quantile(self.freedom, (1 + level) / 2))
+        low, high = self.counted.interval(np.minimum(2 * tail - 1, 1 - 1e-15))
+        return np.where(self.few, np.fmin(lower, low), lower), np.where(
+            self.few, np.fmax(upper, high), upper
+        )
+
+    def score(self, truth: Array) -> Array:
+        plain = super().score(truth)
+        if not self.few.any():
+            return plain
+        counted = _as_normal(self.counted.score(truth), self.freedom)
+        return np.where(self.few & (np.abs(counted) < np.abs(plain)), counted, plain)
+
+
+def few_events(*rates: Rate) -> Array:
+    fewest = (np.minimum(rate.value, 1 - rate.value) * rate.n < FEW_EVENTS for rate in rates)
+    return np.asarray(functools.reduce(np.logical_or, fewest))
+
+
+def _as_normal(t: Array, freedom: Array) -> Array:
+    known = ~np.isfinite(freedom)
+    tail = special.stdtr(np.where(known, 1.0, freedom), -np.abs(t))
+    return floats(np.where(known, t, -np.sign(t) * special.ndtri(np.maximum(tail, 1e-300))))
 
 
 def t_quantile(freedom: Array, p: Array | float) -> Array:

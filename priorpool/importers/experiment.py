@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from priorpool.arrays import Array, fill
-from priorpool.categories import Categories
+from priorpool.categories import Categories, combinations
 from priorpool.errors import InputError, problem
 from priorpool.experiment import Cells, Experiment, Layout
 from priorpool.families import BINARY, GAUSSIAN, Family
@@ -25,6 +25,7 @@ from priorpool.sources import Claims
 from priorpool.tables.read import Input
 
 STAGES = 25
+_EVERY_ROW = ("controls", "strata", "cluster", "weights", "order")
 
 
 def load_experiment(
@@ -33,7 +34,7 @@ def load_experiment(
     if settings.outcome is None:
         return _from_summary(given, settings, log)
     file = UnitFile(given, settings, order=settings.order)
-    if settings.controls or settings.cluster or settings.weights or settings.order:
+    if any(getattr(settings, name) for name in _EVERY_ROW):
         return _from_all_units(file.whole(log, progress), settings, log)
     (moments, binary, first), spellings = file.reduced(_summed, log, progress)
     arms, *groups = (
@@ -80,13 +81,13 @@ def _from_all_units(units: Units, settings: ExperimentSettings, log: Log) -> Exp
     def summarise(rows: Array, notes: Log) -> Experiment:
         chosen = units.take(rows)
         moments = Moments.of([chosen.arm, *chosen.groups], chosen.outcome)
-        example = rows[[row for row, _ in chosen.partition([chosen.arm, *chosen.groups])]]
+        example = rows[combinations([c.codes for c in (chosen.arm, *chosen.groups)], len(rows))[1]]
         cells = _on_grid(
             layout, group[example], arm[example], moments.count, moments.mean, moments.sd
         )
         plain = Experiment(layout, cells, _family(units.binary), settings, units.origin)
         regress = units.needs_regression and len(rows) > 0
-        return adjust(plain, chosen, group[rows], arm[rows], notes) if regress else plain
+        return adjust(plain, chosen, group[rows], notes) if regress else plain
 
     usable = np.flatnonzero(~np.isnan(units.outcome))
 
@@ -121,7 +122,7 @@ def _on_grid(
 
 
 def _from_summary(given: Input, settings: ExperimentSettings, log: Log) -> Experiment:
-    needs_rows = ("controls", "cluster", "weights", "order", "event")
+    needs_rows = (*_EVERY_ROW, "event")
     if used := [name for name in needs_rows if getattr(settings, name)]:
         message = f"{used[0]} needs one row per unit. Set outcome, or remove {used[0]}."
         raise problem("bad-setting", message, given.origin.name)

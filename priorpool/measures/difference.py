@@ -7,7 +7,7 @@ import numpy as np
 from priorpool.arrays import Array
 from priorpool.engine import sums
 from priorpool.engine.mixture import Distribution, Mixture
-from priorpool.engine.own_data import Estimate, Rate, RiskDifference
+from priorpool.engine.own_data import Estimate, Guarded, Rate, RiskDifference, few_events
 from priorpool.measures.measure import Measure
 
 
@@ -19,10 +19,14 @@ class Difference(Measure):
     ) -> Estimate:
         value, variance = treated.value - control.value, treated.variance + control.variance
         if covariance is not None:
-            return Estimate(value, np.maximum(variance - 2 * covariance, 1e-12 * variance), freedom)
-        if isinstance(treated, Rate) and isinstance(control, Rate):
+            variance = np.maximum(variance - 2 * covariance, 1e-12 * variance)
+        if not (isinstance(treated, Rate) and isinstance(control, Rate)):
+            return Estimate(value, variance, freedom)
+        if covariance is None:
             return RiskDifference(value, variance, freedom, treated, control)
-        return Estimate(value, variance, freedom)
+        one, other = treated.effective, control.effective
+        counted = RiskDifference(value, variance, freedom, one, other)
+        return Guarded(value, variance, freedom, counted, few_events(one, other))
 
     def between(self, treated: Mixture, control: Mixture, quickly: bool) -> Distribution:
         return sums.difference(treated, control, quickly)

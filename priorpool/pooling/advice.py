@@ -10,10 +10,9 @@ from priorpool.labels import counted, listing
 from priorpool.log import Log
 from priorpool.pooling.analysis import Analysis
 from priorpool.pooling.lineup import ClaimGrid
-from priorpool.pooling.observed import FEWEST_FOR_OWN_SD
-from priorpool.pooling.overall import Shares
 from priorpool.pooling.reuse import warn_of_reuse
 from priorpool.pooling.targets import CellTarget
+from priorpool.pooling.thin_data import warn_of_thin_data
 from priorpool.sources import Sources
 
 SCALE_MISMATCH = 3.0
@@ -24,17 +23,10 @@ def advise(analysis: Analysis, sources: Sources, log: Log) -> None:
     for check in (_settings, _unused_sources, _scales, _overprecise_studies, _confident_experts):
         check(analysis, log)
     if analysis.experiment.has_data:
-        for check in (_thin_cells, _levels_against_effects, _correlated_arms, _risk_cap):
+        for check in (warn_of_thin_data, _levels_against_effects, _correlated_arms, _risk_cap):
             check(analysis, log)
         _distant_diffuse(analysis, log)
         warn_of_reuse(analysis, sources, log)
-        _partial_overall(analysis, log)
-
-
-def _cells(analysis: Analysis, mask: Array) -> str:
-    found = np.argwhere(mask)
-    names = [analysis.layout.cell_name(*index) for index in found[:5]]
-    return listing(names) + (f" and {len(found) - 5:,} more" if len(found) > 5 else "")
 
 
 def _sources(analysis: Analysis, mask: Array) -> list[int]:
@@ -175,39 +167,6 @@ def _confident_experts(analysis: Analysis, log: Log) -> None:
         log.warn("expert-outweighs", message)
 
 
-def _thin_cells(analysis: Analysis, log: Log) -> None:
-    observed, count = analysis.observed, analysis.experiment.cells.count
-    if (borrowed := observed.pooled_sigma & (count > 0)).any():
-        message = (
-            f"σ is the pooled within-cell SD for cells with under {FEWEST_FOR_OWN_SD} units "
-            f"or no SD of their own: {_cells(analysis, borrowed)}."
-        )
-        log.info("pooled-sigma", message)
-    sizes = count.sum(0)
-    if stray := [
-        arm
-        for arm, size in zip(analysis.layout.arms, sizes, strict=True)
-        if 0 < size <= 1 < sizes.max() / 4
-    ]:
-        log.warn(
-            "stray-arm",
-            f"one row alone is in the arm {listing(stray)}. Is that a typo, or a row of totals?",
-        )
-    if (count == 0).any():
-        message = (
-            f"no new data for {_cells(analysis, count == 0)}: any estimate there is the sources' "
-            "alone."
-        )
-        log.warn("no-new-data", message)
-    edge = np.isin(observed.mean, observed.family.bounds)
-    if edge.any():
-        message = (
-            f"no events, or only events, in {_cells(analysis, edge)}: the own-data SE adds half "
-            "an event."
-        )
-        log.info("zero-events", message)
-
-
 def _misfit(grid: ClaimGrid, variance: Array, mean: Array, own_variance: Array) -> Array:
     return np.asarray(
         np.abs(grid.mean - mean[..., None]) / np.sqrt(variance + own_variance[..., None])
@@ -272,20 +231,6 @@ def _correlated_arms(analysis: Analysis, log: Log) -> None:
             'pooled effect\'s interval is off. borrow = "effects" allows for the link.'
         )
         log.warn("correlated-arms", message)
-
-
-def _partial_overall(analysis: Analysis, log: Log) -> None:
-    layout, cells = analysis.layout, analysis.experiment.cells
-    if layout.by and layout.has_effects and not cells.count.all():
-        shares = Shares.of(cells)
-        for arm in range(1, len(layout.arms)):
-            lacking = np.flatnonzero((shares.weight[shares.home[arm]] == 0) & (cells.share > 0))
-            if len(lacking):
-                message = (
-                    f"{layout.effect_name(None, arm)} leaves out the groups that lack one of its "
-                    f"arms: {listing(map(layout.group_name, lacking.tolist()))}."
-                )
-                log.warn("overall-partial", message)
 
 
 def _risk_cap(analysis: Analysis, log: Log) -> None:

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from priorpool.experiment import Cells, Experiment, Layout
-from priorpool.families import FAMILIES, GAUSSIAN, Family
+from priorpool.families import FAMILIES, Family
 from priorpool.measures import DIFFERENCE, Measure
 from priorpool.pooling.combined import DEFAULT_TUNING, Tuning
 from priorpool.pooling.lineup import ClaimGrid, Lineup, effect_grid
@@ -21,11 +21,6 @@ from priorpool.settings import Diffuse, Model
 
 def outcome_family(experiment: Experiment, model: Model) -> Family:
     return FAMILIES.get(model.family, experiment.family)
-
-
-def cell_family(experiment: Experiment, model: Model) -> Family:
-    """Adjusted means are pooled by a Gaussian working model, whatever the outcome."""
-    return GAUSSIAN if experiment.cells.adjusted else outcome_family(experiment, model)
 
 
 @dataclass(frozen=True)
@@ -68,8 +63,7 @@ class Analysis:
     def observed(self) -> Observed:
         experiment = self.experiment
         fallback = np.nan if experiment.has_data else self.sources_sigma
-        family = cell_family(experiment, self.model)
-        return observe(experiment.cells, family, self.measure, self.model.sigma, fallback)
+        return observe(experiment.cells, self.outcome, self.measure, self.model.sigma, fallback)
 
     @cached_property
     def effect_grid(self) -> ClaimGrid:

@@ -10,7 +10,7 @@ import numpy as np
 from priorpool.arrays import Array, fill, floats, ratio
 from priorpool.engine.own_data import Estimate, welch_freedom
 from priorpool.experiment import Cells
-from priorpool.families import Family
+from priorpool.families import GAUSSIAN, Family
 from priorpool.measures import Measure
 
 FEWEST_FOR_OWN_SD = 10
@@ -18,13 +18,14 @@ FEWEST_FOR_OWN_SD = 10
 
 @dataclass(frozen=True)
 class Observed:
-    """Arrays are (..., G, A), and `n` is σ²/se².
+    """Arrays are (..., G, A), and `n` is the N that pooling uses, as a rule σ²/se².
 
     `size` is N as the model counts it: the rows, or fewer where they are clustered or weighted.
     `pooled_sigma` marks the cells that took the common σ. Without `covariance` (G, A, A), the arms
     are independent.
     """
 
+    outcome: Family
     family: Family
     measure: Measure
     count: Array
@@ -40,21 +41,22 @@ class Observed:
 
     @cached_property
     def cells(self) -> Estimate:
-        return self.arms(slice(None))
+        return self.family.own(self.mean, self.variance, self.freedom, self.n)
 
-    def arms(self, chosen: slice) -> Estimate:
-        arrays = (self.mean, self.variance, self.freedom, self.n)
-        return self.family.own(*(array[..., chosen] for array in arrays))
+    def _arms(self, chosen: slice) -> Estimate:
+        n = self.n if self.outcome is self.family else self.count
+        arrays = (self.mean, self.variance, self.freedom, n)
+        return self.outcome.own(*(array[..., chosen] for array in arrays))
 
     @cached_property
     def effects(self) -> Estimate:
         shared = None if self.covariance is None else self.covariance[..., 0, 1:]
-        treated, control = self.arms(slice(1, None)), self.arms(slice(0, 1))
+        treated, control = self._arms(slice(1, None)), self._arms(slice(0, 1))
         return self.measure.own(treated, control, shared, self.effect_freedom)
 
     @property
     def effect_bounds(self) -> tuple[float, float]:
-        low, high = self.family.bounds
+        low, high = self.outcome.bounds
         return low - high, high - low
 
     @property
@@ -68,14 +70,21 @@ class Observed:
         treated, control = self.size[..., 1:], self.size[..., :1]
         n = ratio(2 * treated * control, treated + control, 0)
         unseen = np.hypot(self.sigma[..., 1:], self.sigma[..., :1])
-        return n, np.where(n > 0, np.sqrt(self.effects.variance * n), unseen)
+        caution = ratio(_pairs(ratio(self.sigma**2, self.n)).sum(0), _pairs(self.variance).sum(0))
+        return n, np.where(n > 0, np.sqrt(self.effects.variance * caution * n), unseen)
+
+
+def cell_family(outcome: Family, data: Cells) -> Family:
+    """Adjusted means are pooled by a Gaussian working model, whatever the outcome."""
+    return GAUSSIAN if data.adjusted else outcome
 
 
 def observe(
-    data: Cells, family: Family, measure: Measure, known_sigma: float | None, fallback_sigma: float
+    data: Cells, outcome: Family, measure: Measure, known_sigma: float | None, fallback_sigma: float
 ) -> Observed:
     """`fallback_sigma` serves where the data give no SD at all."""
     count, regression = data.count + 0 * np.nan_to_num(data.mean), data.regression
+    family = cell_family(outcome, data)
     own_sd = data.sd if regression is None else regression.sigma
     pooled, pooled_freedom = _pooled_sd(count, own_sd)
     borrowed = np.zeros(count.shape, dtype=bool)
@@ -90,23 +99,30 @@ def observe(
         freedom = np.where(borrowed, np.where(np.isnan(pooled), np.inf, pooled_freedom), count - 1)
     n, variance, covariance = count, ratio(sigma**2, count), None
     if regression is None:
+        # A small cell's own SD sets its errors. The pooled σ may make it less sure, but no surer.
+        small = borrowed & (own_sd > 0) & (count > 1)
+        variance = np.where(small, ratio(own_sd**2, count), variance)
+        n = np.where(small, np.minimum(count, ratio(sigma**2, variance)), count)
+        freedom = np.where(small, count - 1, freedom)
         effect_freedom = welch_freedom(_pairs(variance), _pairs(freedom), 0)
-        effect_freedom = np.where(_pairs(borrowed).all(0), freedom[..., 1:], effect_freedom)
+        effect_freedom = np.where(
+            _pairs(borrowed & ~small).all(0), freedom[..., 1:], effect_freedom
+        )
     else:
-        covariance = regression.covariance
-        if regression.robust or known_sigma is None:
-            freedom = np.broadcast_to(regression.freedom[:, None], count.shape)
+        covariance, effect_freedom = regression.covariance, freedom[..., 1:]
+        if regression.classical is None or known_sigma is None:
+            freedom, effect_freedom = np.split(regression.freedom, [count.shape[-1]], -1)
         else:
-            covariance = covariance * (sigma / own_sd)[..., None] ** 2
+            covariance = regression.classical * sigma[..., None] ** 2
         fitted = np.diagonal(covariance, axis1=-2, axis2=-1)
         sound = (count > 0) & (data.adjusted | ((count > 1) & (own_sd > 0)))
         sound &= fitted > 1e-12 * variance
         variance = np.where(sound, fitted, variance)
         plain = variance[..., None] * np.eye(count.shape[-1]) * (1 + 0 * variance[..., None, :])
         covariance = np.where(sound[..., :, None] & sound[..., None, :], covariance, plain)
-        n, effect_freedom = np.nan_to_num(sigma**2 / variance), freedom[..., 1:]
+        n = np.nan_to_num(sigma**2 / variance)
     return Observed(
-        family, measure, count, n if data.robust else count, n, data.mean, sigma, variance,
+        outcome, family, measure, count, n if data.robust else count, n, data.mean, sigma, variance,
         freedom, effect_freedom, covariance, borrowed,
     )  # fmt: skip
 

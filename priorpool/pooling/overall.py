@@ -58,21 +58,21 @@ def overall_data(groups: Observed, cells: Cells, shares: Shares) -> Observed:
         edged = shares.total(family.off_edges(groups.mean, groups.count) != groups.mean) > 0
         plain = sigma**2 * shares.total(ratio(1, groups.n), 2)
         variance = np.where(edged & (groups.covariance is None), np.fmin(variance, plain), variance)
+    freedom = shares.freedom(groups.variance, groups.freedom)
+    effect_freedom = shares.freedom(groups.effects.variance, groups.effect_freedom)
     if groups.covariance is not None:
         flat = groups.covariance.reshape(*groups.covariance.shape[:-2], -1)
         covariance = shares.total(flat, 2).reshape(*mean.shape, -1)
         if cells.regression is not None and cells.regression.shared is not None:
-            covariance = covariance + cells.regression.shared
+            found = (cells.regression.shared(row, mean.shape[-1]) for row in shares.weight)
+            more, degrees = map(np.array, zip(*found, strict=True))
+            covariance = covariance + more
+            freedom, effect_freedom = np.split(degrees, [mean.shape[-1]], -1)
         variance = np.diagonal(covariance, axis1=-2, axis2=-1)
     n = np.nan_to_num(sigma**2 / variance)
-    freedom = shares.freedom(groups.variance, groups.freedom)
-    effect_freedom = shares.freedom(groups.effects.variance, groups.effect_freedom)
-    if cells.regression is not None and cells.regression.shared is not None:
-        most = np.nanmax(groups.freedom)
-        freedom, effect_freedom = np.minimum(freedom, most), np.minimum(effect_freedom, most)
     return Observed(
-        family, groups.measure, count, n if cells.robust else count, n, mean, sigma, variance,
-        freedom, effect_freedom, covariance, np.zeros(mean.shape, dtype=bool),
+        groups.outcome, family, groups.measure, count, n if cells.robust else count, n, mean, sigma,
+        variance, freedom, effect_freedom, covariance, np.zeros(mean.shape, dtype=bool),
     )  # fmt: skip
 
 

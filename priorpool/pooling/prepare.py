@@ -11,7 +11,8 @@ from priorpool.importers.experiment import planned_experiment
 from priorpool.log import Log
 from priorpool.pooling.advice import advise
 from priorpool.pooling.alignment import align
-from priorpool.pooling.analysis import Analysis, cell_family, outcome_family
+from priorpool.pooling.analysis import Analysis, outcome_family
+from priorpool.pooling.observed import cell_family
 from priorpool.settings import Diffuse, ExperimentSettings, Model
 from priorpool.sources import Context, Sources
 
@@ -35,7 +36,7 @@ def prepare(
             "events and n."
         )
         raise problem("wrong-family", message, where)
-    families = outcome, cell_family(experiment, model)
+    families = outcome, cell_family(outcome, experiment.cells)
     lineup = align(
         sources.claims(context, log), layout, experiment.cells.share, model, *families, log
     )

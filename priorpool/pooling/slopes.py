@@ -35,9 +35,10 @@ def per_source_slopes(
         if controls is None:
             continue
         terms, sigma = len(controls.terms), observed.sigma[group, 0]
-        rescale = 1.0 if regression.robust else (sigma / regression.sigma[group, 0]) ** 2
+        known = bool(np.isinf(observed.freedom[group]).all())
+        rescale = (sigma / regression.sigma[group, 0]) ** 2 if known else 1.0
         estimate[group, :terms] = mean[group, 0, :terms] = controls.estimate
-        covariance[group, : arms + terms, : arms + terms] = controls.covariance * rescale
+        covariance[group, : arms + terms, : arms + terms] = controls.covariance(known) * rescale
         variance[group, 0, :terms] = sigma**2 / (diffuse_nu * controls.spread**2)
         for slot in range(1, 1 + lineup.single):
             key = label_key(lineup.names[source[group, slot]])
@@ -47,10 +48,10 @@ def per_source_slopes(
             for at, term in enumerate(controls.terms if pilot else ()):
                 assert pilot is not None
                 if (contrast := _contrast(pilot, term, controls)) is not None:
-                    block = pilot.covariance[-len(contrast) :, -len(contrast) :]
+                    block = pilot.covariance(False)[-len(contrast) :, -len(contrast) :]
                     mean[group, slot, at] = contrast @ pilot.estimate
                     variance[group, slot, at] = contrast @ block @ contrast / share
-                elif any(known.column == term.column for known in pilot.terms):
+                elif any(other.column == term.column for other in pilot.terms):
                     mean[group, slot, at], variance[group, slot, at] = (
                         mean[group, 0, at],
                         variance[group, 0, at],

@@ -23,6 +23,7 @@ DATA = trial(0, 150, ARMS)
 @pytest.mark.parametrize("cluster", [None, "school"])
 def test_with_only_the_diffuse_source_effects_equal_least_squares(settings, cluster):
     errors = {"cov_type": "cluster", "cov_kwds": {"groups": DATA["school"]}} if cluster else {}
+    settings = settings | {"errors": "CR1" if cluster else "classical"}
     fit = smf.ols("y ~ arm + age + region", DATA).fit(use_t=True, **errors)
     terms = ["arm[T.drug]", "arm[T.high]"]
     effects = pp.pool(
@@ -37,7 +38,7 @@ def test_with_only_the_diffuse_source_effects_equal_least_squares(settings, clus
 
 def test_shared_controls_against_the_formula():
     table = past(2, 2, ARMS).iloc[:-1]  # the second study lacks the last arm
-    result = pp.pool(DATA, pp.read_studies(table), outcome="y", controls="age")
+    result = pp.pool(DATA, pp.read_studies(table), outcome="y", controls="age", errors="classical")
     fit = smf.ols("y ~ 0 + arm + I(age - age.mean())", DATA).fit()
     estimate, sampling = fit.params.to_numpy()[:3], fit.cov_params().to_numpy()[:3, :3]
     means, variances = np.tile(estimate, (3, 1)), np.full((3, 3), fit.scale)
@@ -63,7 +64,14 @@ def test_shared_controls_against_the_formula():
 def test_per_source_controls_against_the_papers_block_formula_and_brute_force():
     data, earlier = trial(0, 60).assign(x=lambda f: np.sin(f.index)), trial(1, 200)
     sources = pp.read_pilot(earlier, outcome="y", controls="age") + pp.read_studies(past(count=1))
-    result = pp.pool(data, sources, outcome="y", controls=["age", "x"], control_sets="per-source")
+    result = pp.pool(
+        data,
+        sources,
+        outcome="y",
+        controls=["age", "x"],
+        control_sets="per-source",
+        errors="classical",
+    )
     full = smf.ols("y ~ 0 + arm + I(age - age.mean()) + I(x - x.mean())", data).fit()
     pilot = smf.ols("y ~ 0 + arm + age", earlier).fit(cov_type="HC2")
     y, arms, controls = data["y"].to_numpy(), full.model.exog[:, :2], full.model.exog[:, 2:]
@@ -168,7 +176,9 @@ def test_clusters_and_weights_set_an_effective_size(binary, settings):
     fit = smf.wls("y ~ 0 + arm", data, weights=data["w"] if "weights" in settings else 1.0).fit(
         **errors
     )
-    cells = pp.pool(data, outcome="y", **settings).cells
+    cells = pp.pool(
+        data, outcome="y", errors="CR1" if "cluster" in settings else "auto", **settings
+    ).cells
     assert cells[["mean", "se"]].to_numpy() == approx(np.column_stack([fit.params, fit.bse]))
     size = cells["sigma"] ** 2 / cells["se"] ** 2
     assert list(cells["effective_n"]) == approx(list(size)) and list(cells["n"]) == [150, 150]
@@ -181,7 +191,7 @@ def test_clusters_that_span_groups_widen_the_overall_error():
         arm=lambda f: np.where(f["school"] % 2, "drug", "control"),
         y=lambda f: f["y"] + np.sin(f["school"]) * 2,
     )
-    result = pp.pool(data, outcome="y", by="sex", cluster="school", diffuse={"nu": 1e-4})
+    result = pp.pool(data, outcome="y", by="sex", cluster="school", errors="CR1")
     fit = smf.ols("y ~ 0 + arm:sex", data).fit(
         cov_type="cluster", cov_kwds={"groups": data["school"]}
     )
@@ -193,7 +203,7 @@ def test_clusters_that_span_groups_widen_the_overall_error():
 
 def test_fixed_effects_that_determine_the_arm_are_left_out_whole():
     data = trial(0, 600).assign(arm=lambda f: np.where(f["school"] % 2, "drug", "control"))
-    common = {"outcome": "y", "cluster": "school", "categorical": "school"}
+    common = {"outcome": "y", "cluster": "school", "categorical": "school", "errors": "CR1"}
     result = pp.pool(data, controls=["school", "age"], **common)
     fit = smf.ols("y ~ arm + age", data).fit(
         cov_type="cluster", cov_kwds={"groups": data["school"]}
@@ -208,7 +218,7 @@ def test_strata_nested_in_other_strata_stay_in():
     data = trial(0, 600).assign(district=lambda f: f["school"] // 6)
     controls = ["district", "school"]
     result = pp.pool(data, outcome="y", controls=controls, categorical=controls)
-    fit = smf.ols("y ~ arm + C(school)", data).fit()
+    fit = smf.ols("y ~ arm + C(school)", data).fit(cov_type="HC2")
     assert result.effects["own_se"][0] == approx(fit.bse["arm[T.drug]"])
 
 
@@ -220,24 +230,23 @@ def unequal_arms(treated):
 
 
 @pytest.mark.parametrize(
-    ("treated", "errors", "used", "level"),
+    ("treated", "errors", "used"),
     [
-        (80, "auto", "HC2", "info"),
-        (80, "classical", "nonrobust", "warning"),
-        (200, "auto", "nonrobust", "warning"),
-        (200, "robust", "HC2", None),
+        (80, "auto", "HC2"),
+        (80, "classical", "nonrobust"),
+        (200, "robust", "HC2"),
+        (4, "CR1", "HC1"),
     ],
 )
-def test_unequal_variances_get_robust_errors_or_a_warning(treated, errors, used, level):
+def test_the_kind_of_errors_is_never_left_to_a_test(treated, errors, used):
     data = unequal_arms(treated)
     result = pp.pool(data, outcome="y", controls="x", errors=errors)
     fit = smf.ols("y ~ arm + x", data).fit(cov_type=used)
     assert result.effects["own_se"][0] == approx(fit.bse["arm[T.drug]"])
-    assert {n.code: n.level for n in result.notes}.get("unequal-variances") == level
 
 
 def test_clustered_rates_get_korn_and_graubards_interval():
-    result = pp.pool(trial(0, 600, binary=True), outcome="y", cluster="school")
+    result = pp.pool(trial(0, 600, binary=True), outcome="y", cluster="school", errors="CR1")
     cell = result.cells.iloc[0]
     n = cell["effective_n"] * (stats.norm.ppf(0.975) / stats.t.ppf(0.975, 23)) ** 2
     events = cell["mean"] * n
@@ -293,7 +302,9 @@ def test_impossible_regressions_are_explained(change, settings, expected):
 
 def test_the_safe_interval_of_a_clustered_rate_is_that_of_the_reduced_counts():
     sources = studies(("A", "control", 40, 100), columns="study arm events n")
-    result = pp.pool(trial(0, 600, binary=True), sources, outcome="y", cluster="school")
+    result = pp.pool(
+        trial(0, 600, binary=True), sources, outcome="y", cluster="school", errors="CR1"
+    )
     cells = result.diagnose().cells
     n = (cells["effective_n"] * (stats.norm.ppf(0.975) / stats.t.ppf(0.975, 23)) ** 2).round()
     counts = pd.DataFrame({"arm": cells["arm"], "n": n, "events": (cells["mean"] * n).round()})

@@ -46,7 +46,14 @@ def test_least_squares(controls, weights, cluster):
         centred(PILOT, PILOT, w),
         weights=w,
     ).fit(**errors)
-    sources = pp.read_pilot(PILOT, outcome="y", controls=controls, weights=weights, cluster=cluster)
+    sources = pp.read_pilot(
+        PILOT,
+        outcome="y",
+        controls=controls,
+        weights=weights,
+        cluster=cluster,
+        errors="CR1" if cluster else "auto",
+    )
     assert cells(sources) == approx(np.column_stack([fit.params[ARMS], fit.bse[ARMS]]))
     result = pp.pool(NEW, sources, outcome="y", borrow="effects")
     prior, direct = (
@@ -70,7 +77,13 @@ def test_logit_predictions_are_averaged_into_rates(cluster):
         [[np.ravel(found.predicted)[0], np.ravel(found.se)[0]] for found in averaged]
     )
     assert cells(
-        pp.read_pilot(data, outcome="y", controls=["age", "region"], cluster=cluster)
+        pp.read_pilot(
+            data,
+            outcome="y",
+            controls=["age", "region"],
+            cluster=cluster,
+            errors="CR1" if cluster else "auto",
+        )
     ) == approx(expected, rel=1e-4)
     assert cells(pp.read_pilot(fit)) == approx(expected, rel=1e-4)
 
@@ -226,6 +239,7 @@ def test_the_stroke_trial_runs_from_one_project_file(model, tmp_path):
         arm = "aspirin"
         control = "no_aspirin"
         cluster = "hospital"
+errors = "CR1"
         [model]
         {model}
         [[pilots]]

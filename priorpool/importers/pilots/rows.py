@@ -10,9 +10,9 @@ import numpy as np
 
 from priorpool import limits
 from priorpool.arrays import Array
-from priorpool.categories import Categories
+from priorpool.categories import Categories, combinations
 from priorpool.errors import InputError, problem
-from priorpool.experiment import FitRecord, Term
+from priorpool.experiment import FEW_DEGREES, FitRecord, Term
 from priorpool.files import Origin
 from priorpool.importers.regression.fitting import RegressionFit, fit_regression
 from priorpool.importers.relabel import relabel_arms, relabel_group
@@ -52,15 +52,38 @@ class Pilot:
             keys = group_keys(first.group, context)
             target = target_means(keys, context)
             shared = any(t.column == m.column for t in group.fitted.design.terms for m in target)
-            how = f"{'logit' if group.fitted.logit else 'least squares'}, {group.fitted.errors} SE"
+            how = f"{'logit' if group.fitted.logit else 'least squares'}, {group.fitted.kind} SE"
             how += ", at the new experiment's control means" if shared else ""
-            rows.extend(
-                estimated_claims(group.rows, *group.fitted.arm_means(target), how, context, log)
-            )
+            means, covariance = _means(group.fitted, target, first.place, Log())
+            rows.extend(estimated_claims(group.rows, means, covariance, how, context, log))
             controls[label_key(first.source), keys] = group.fitted.controls()
         return [
             replace(gather("pilot", self.origin, rows, self.settings.discount), controls=controls)
         ]
+
+
+def _means(
+    fit: RegressionFit, target: Mapping[Term, float], where: str, log: Log
+) -> tuple[Array, Array]:
+    means, gradient = fit.arm_means(target)
+    errors, arms = fit.errors(gradient), np.eye(len(means))
+    if fit.units.cluster is None:
+        return means, errors.covariance
+    freedom = min(map(errors.freedom, arms[1:] - arms[0] if len(arms) > 1 else arms))
+    example = combinations([fit.units.arm.codes, fit.units.cluster.codes], len(fit.units.rows))[1]
+    if len(fit.units.cluster.names) == 1:
+        message = "with one cluster, clustering cannot be allowed for; the errors ignore it."
+    elif np.bincount(fit.units.arm.codes[example]).min() == 1:
+        message = "an arm lies in one cluster, so its errors cannot allow for clustering."
+    elif freedom < FEW_DEGREES:
+        message = f"its errors have {freedom:.1f} degrees of freedom, so it may look too precise."
+    else:
+        return means, errors.covariance
+    log.warn("few-clusters", f"{message} Consider a discount.", where)
+    # A chance agreement among so few clusters must not pass for precision.
+    plain = replace(fit, sandwich=replace(fit.sandwich, cluster=None)).errors(gradient, "HC2")
+    short = np.maximum(np.diag(plain.covariance - errors.covariance), 0)
+    return means, errors.covariance + np.diag(short) * (freedom < 4)
 
 
 def group_keys(group: Mapping[str, str], context: Context) -> tuple[str, ...]:
@@ -142,7 +165,7 @@ def inherit(
     pilot: PilotSettings, experiment: UnitSettings, given: Input, log: Log
 ) -> PilotSettings:
     """Take the experiment's column names where the pilot gives none, if its file has them."""
-    optional = ("by", "controls", "cluster", "weights")
+    optional = ("by", "controls", "strata", "cluster", "weights")
     taken = {
         n: getattr(experiment, n) for n in ("outcome", "event", "arm", "categorical", *optional)
     }
@@ -176,13 +199,13 @@ def inherit(
                 f'{{ {toml_key(lacking[0])} = "..." }}.'
             )
             log.add(
-                "info" if name == "controls" else "warning",
+                "info" if name in ("controls", "strata") else "warning",
                 "pilot-lacks-column",
                 message,
                 given.origin.name,
             )
             kept = tuple(column for column in columns if column not in absent)
-            pilot = pilot.altered(**{name: kept if name in ("by", "controls") else None})
+            pilot = pilot.altered(**{name: kept if name in ("by", "controls", "strata") else None})
     return pilot
 
 
@@ -212,8 +235,11 @@ def load_pilot(given: Input, settings: PilotSettings, log: Log) -> Sources:
         template = Claim(
             names[example], "", group, "", where, np.nan, prior_weight=settings.prior_weight
         )
+        fitted = _regression(members, settings, units.binary, where, log)
+        members = fitted.units if fitted else members
+        if fitted and members.cluster is not None:
+            _means(fitted, {}, where, log)  # for its warning
         plain = plain_claims(members.arm, members.outcome, units.binary, template, log)
-        fitted = _regression(members, units.binary, where, log)
         found.append(PilotGroup(plain, fitted))
         name = ", ".join([names[example], *detail])
         summary = FitRecord(
@@ -235,11 +261,13 @@ def _source_names(units: Units, settings: PilotSettings) -> Categories:
     return Categories.merge(units.split.codes, [prefix + name for name in units.split.names])
 
 
-def _regression(units: Units, binary: bool, where: str, log: Log) -> RegressionFit | None:
+def _regression(
+    units: Units, settings: PilotSettings, binary: bool, where: str, log: Log
+) -> RegressionFit | None:
     if not units.needs_regression:
         return None
     try:
-        return fit_regression(units, where, log, robust=True, logit=binary)
+        return fit_regression(units, settings.errors, None, where, log, logit=binary)
     except InputError as error:
         if error.problems[0].code != "too-few-rows":
             raise

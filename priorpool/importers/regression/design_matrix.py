@@ -1,27 +1,33 @@
-"""Arm indicators and centred controls. No formula is built, so no name is ever evaluated."""
+"""The centred controls, and which effects they leave to be estimated.
+
+No formula is built, so no name is ever evaluated.
+"""
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from priorpool import limits
-from priorpool.arrays import Array
-from priorpool.categories import Categories
+from priorpool.arrays import Array, floats
+from priorpool.categories import Categories, combinations
 from priorpool.experiment import Term
+from priorpool.importers.regression.projection import Strata
 from priorpool.importers.units.records import Units
-from priorpool.labels import header_key, listing
+from priorpool.labels import header_key, listing, quoted
 from priorpool.log import Log
+
+TOLERANCE = 1e-11  # of a column's variance, left when the earlier ones are taken out
 
 
 @dataclass(frozen=True)
 class Design:
-    """`matrix` has one column per arm, then one per term, centred and divided by `spread`."""
+    """`controls` (terms, n) are centred and divided by `spread`."""
 
-    matrix: Array
-    arms: int
+    controls: Array
     terms: tuple[Term, ...]
     spread: Array
     means: Mapping[Term, float]
@@ -59,53 +65,105 @@ def control_means(units: Units) -> dict[Term, float]:
     return {term: float(np.average(values, weights=units.weights)) for term, (_, values) in columns}
 
 
-def build_design(units: Units, where: str, log: Log) -> Design:
-    arms, means = len(units.arm.names), control_means(units)
-    columns = [(units.arm.codes == code).astype(float) for code in range(arms)]
-    basis = np.column_stack([column / np.linalg.norm(column) for column in columns])
-    owners = {header_key(name): name for name in units.controls}
-    reference: dict[str, str] = {}
-    terms, spreads, constant, collinear = [], [], [], []
+def strata_of(units: Units) -> Strata:
+    """Where an arm's share differs between strata, its rows are weighted to even that out. An
+    effect is then the strata's average by their sizes, and not by their precision."""
+    weight = (
+        np.ones(len(units.rows)) if units.weights is None else units.weights / units.weights.mean()
+    )
+    if not units.strata:
+        return Strata(weight, np.zeros(len(weight), dtype=np.intp))
+    stratum = combinations([labels.codes for labels in units.strata], len(weight))[0]
+    cell, example = combinations([stratum, units.arm.codes], len(weight))
+    home, arm = stratum[example], units.arm.codes[example]
+    sizes, mixed = np.bincount(cell, weight), np.bincount(home)[home] > 1
+    usual = np.bincount(arm, sizes * mixed)[arm] + 1e-9
+    evened = usual / np.bincount(home, usual)[home] * np.bincount(home, sizes)[home] / sizes
+    return Strata(weight * evened.take(cell), stratum)
+
+
+def indicators(arm: Categories) -> Array:
+    return floats(arm.codes == np.arange(len(arm.names))[:, None])
+
+
+def build_design(units: Units, strata: Strata, where: str, log: Log) -> Design:
+    means, reference, constant = control_means(units), dict[str, str](), []
+    names, terms, columns, spreads = [], [], [], []
     for term, (name, values) in control_columns(units).items():
-        centred = values - means[term]
         if values.min() == values.max():
             constant.append(name)
         if term.level is not None and term.column not in reference:
             reference[term.column] = term.level
         elif values.min() != values.max():
-            spread = float(np.sqrt(np.average(centred**2, weights=units.weights)))
-            rest = centred / np.linalg.norm(centred)
-            for _ in range(2):  # a second pass removes rounding error
-                rest = rest - basis @ (basis.T @ rest)
-            if np.linalg.norm(rest) < 1e-6:
-                if term.level is not None and _determines_arms(columns, arms, centred):
-                    return _without(owners[term.column], units, where, log)
-                collinear.append(name)
-                continue
-            basis = np.column_stack([basis, rest / np.linalg.norm(rest)])
-            columns.append(centred / spread)
+            centred = values - means[term]
+            spreads.append(float(np.sqrt(np.average(centred**2, weights=units.weights))))
+            names.append(name)
             terms.append(term)
-            spreads.append(spread)
+            columns.append(centred / spreads[-1])
+    controls = np.array(columns).reshape(len(columns), len(units.rows))
+    kept = _independent(_products(controls, strata))
     if constant:
         log.info("constant-control", f"left out as constant: {listing(constant)}.", where)
-    if collinear:
-        message = f"left out as collinear with the arms or earlier controls: {listing(collinear)}."
-        log.warn("collinear-control", message, where)
-    return Design(np.column_stack(columns), arms, tuple(terms), np.array(spreads), means, reference)
+    if collinear := listing(name for name, keep in zip(names, kept, strict=True) if not keep):
+        earlier = "the strata or earlier controls" if units.strata else "earlier controls"
+        log.warn("collinear-control", f"left out as collinear with {earlier}: {collinear}.", where)
+    chosen = tuple(itertools.compress(terms, kept))
+    return Design(
+        controls if kept.all() else controls[kept],
+        chosen,
+        np.array(spreads)[kept],
+        means,
+        reference,
+    )
 
 
-def _determines_arms(columns: list[Array], arms: int, dependent: Array) -> bool:
-    """Whether it takes a difference between arms to reproduce a collinear column."""
-    coefficients = np.linalg.lstsq(np.column_stack(columns), dependent, rcond=None)[0]
-    return bool(np.ptp(coefficients[:arms]) > 1e-6)
+def _products(columns: Array, strata: Strata) -> Array:
+    within = strata.within(columns)
+    return floats((within * strata.weight) @ within.T / strata.weight.sum())
 
 
-def _without(control: str, units: Units, where: str, log: Log) -> Design:
-    """Dropping one level only would turn the effect into a contrast of two arbitrary levels."""
+def _independent(products: Array) -> Array:
+    """The columns that the earlier ones do not determine, by Cholesky's elimination."""
+    root = np.zeros(products.shape)
+    for at in range(len(products)):
+        rest = products[at:, at] - root[at:, :at] @ root[at, :at]
+        if rest[0] > TOLERANCE:
+            root[at:, at] = rest / np.sqrt(rest[0])
+    return np.diag(root) > 0
+
+
+def comparable_arms(units: Units, design: Design, strata: Strata) -> tuple[Array, set[str]]:
+    """A class for each arm: only arms of one class can be told apart from the controls and strata.
+
+    Also the controls that take part in the confounding, by their keys.
+    """
+    terms, arms = len(design.terms), indicators(units.arm)
+    products = _products(np.vstack([design.controls, arms]), strata)
+    slopes = np.linalg.solve(products[:terms, :terms], products[:terms, terms:])
+    values, vectors = np.linalg.eigh(products[terms:, terms:] - products[terms:, :terms] @ slopes)
+    null = vectors[:, values < TOLERANCE]
+    classes = (np.abs(null[:, None] - null).sum(-1) < 1e-5).argmax(1)
+    involved = np.abs(slopes @ null).max(1, initial=0) > 1e-6
+    return classes, {term.column for term in itertools.compress(design.terms, involved)}
+
+
+def without_confounders(units: Units, involved: set[str], where: str, log: Log) -> Units:
+    """Dropping only some of a set of dummies would leave a contrast of two arbitrary levels."""
+
+    def nested(values: Array | Categories) -> bool:
+        dummy = not isinstance(values, Categories) and np.isin(values, (0, 1)).all()
+        return bool(dummy and len(np.unique(units.arm.codes[values == 1])) == 1)
+
+    names = [
+        n
+        for n, v in units.controls.items()
+        if involved and (header_key(n) in involved or nested(v))
+    ]
+    what = f"the control{'s' * (len(names) > 1)} {quoted(names)}" if names else "the strata"
     message = (
-        f'the control "{control}" was left out whole: its levels determine the arm, so no effect '
-        "can be told apart from it. If arms were assigned by it, make it the cluster only."
+        f"{what} had to be left out whole: the levels determine the arm, so no effect can be told "
+        "apart from them. If arms were assigned by them, name them as the cluster only."
     )
     log.warn("collinear-control", message, where)
-    rest = {name: values for name, values in units.controls.items() if name != control}
-    return build_design(replace(units, controls=rest), where, log)
+    rest = {name: values for name, values in units.controls.items() if name not in names}
+    return replace(units, controls=rest, strata=units.strata if names else ())

@@ -74,11 +74,13 @@ class UnitFile:
     def _roles(self) -> dict[str, tuple[Role, str]]:
         settings = self.settings
         distinct = [settings.outcome or "", settings.arm, *settings.by]
-        for names in (distinct, [*distinct[:2], *settings.controls]):
+        for names in (
+            distinct,
+            [*distinct[:2], *settings.controls],
+            [*distinct[:2], *settings.strata],
+        ):
             if len(set(map(header_key, names))) < len(names):
-                message = (
-                    f"a column has two jobs among outcome, arm, by and controls: {listing(names)}."
-                )
+                message = f"a column has two jobs among these: {listing(names)}."
                 raise problem("bad-setting", f"{message} Give each its own column.")
         wanted: list[tuple[str | None, Role, str]] = [
             (settings.outcome, "label" if settings.event else "number", "the outcome"),
@@ -97,6 +99,7 @@ class UnitFile:
             ),
             *((name, "label", "a group in by") for name in settings.by),
             (self.split, "label", "named in split"),
+            *((name, "label", "named in strata") for name in settings.strata),
             (settings.cluster, "label", "the cluster"),
             (settings.arm, "label", 'the arm; name another with arm = "..."'),
         ]
@@ -185,6 +188,9 @@ class _Pass:
                 control.blank if isinstance(control, Categories) else np.isnan(control),
                 f'no "{name}"',
             )
+        strata = tuple(self._labels(table, name) for name in settings.strata)
+        for name, values in zip(settings.strata, strata, strict=True):
+            drop(values.blank, f'no "{name}"')
         cluster = weights = order = None
         if settings.cluster:
             cluster = self._labels(table, settings.cluster)
@@ -206,6 +212,7 @@ class _Pass:
             weights,
             labels[-1] if self.file.split else None,
             order,
+            strata,
         )
         return units if placed.all() else units.take(placed)
 

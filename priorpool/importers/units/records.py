@@ -33,8 +33,13 @@ class Units:
     weights: Array | None = None
     split: Categories | None = None
     order: Array | None = None
+    strata: tuple[Categories, ...] = ()
 
     def take(self, rows: Array) -> Units:
+        if len(rows) == len(self.rows) and (
+            rows.all() if rows.dtype == bool else (np.diff(rows) > 0).all()
+        ):
+            return self
         return _combine([self], lambda v: v[0].take(rows) if _labelled(v[0]) else v[0][rows])
 
     @property
@@ -48,7 +53,11 @@ class Units:
 
     @property
     def needs_regression(self) -> bool:
-        return bool(self.controls) or self.cluster is not None or self.weights is not None
+        return bool(self.controls or self.strata) or self.needs_robust_errors
+
+    @property
+    def needs_robust_errors(self) -> bool:
+        return self.cluster is not None or self.weights is not None
 
     def fingerprint(self) -> Fingerprint:
         at = np.flatnonzero(~np.isnan(self.outcome[:FINGERPRINT_ROWS]))
@@ -61,7 +70,7 @@ class Units:
     def partition(self, labels: Sequence[Categories]) -> Iterator[tuple[int, Array]]:
         """For each combination of these labels: one row that has it, and all that do."""
         codes, example = combinations([column.codes for column in labels], len(self.rows))
-        order = np.argsort(codes, kind="stable")
+        order = np.argsort(codes.astype(np.min_scalar_type(len(example))), kind="stable")
         ends = np.cumsum(np.bincount(codes, minlength=len(example)))
         return zip(example.tolist(), np.split(order, ends[:-1]), strict=False)
 
@@ -76,6 +85,7 @@ def _combine(parts: Sequence[Units], join: Any) -> Units:
     return replace(
         first,
         groups=tuple(join(columns) for columns in zip(*(p.groups for p in parts), strict=True)),
+        strata=tuple(join(columns) for columns in zip(*(p.strata for p in parts), strict=True)),
         controls={name: join([p.controls[name] for p in parts]) for name in first.controls},
         **{
             name: join([getattr(part, name) for part in parts])

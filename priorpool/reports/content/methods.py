@@ -18,6 +18,7 @@ _REFERENCES = {
     "Efron and Morris": (
         "Efron B, Morris C (1971). Journal of the American Statistical Association 66:807–815."
     ),
+    "Bell and McCaffrey": "Bell RM, McCaffrey DF (2002). Survey Methodology 28:169–181.",
     "Schmidli": "Schmidli H, et al. (2014). Biometrics 70:1023–1032.",
     "Luo et al.": (
         "Luo D, Wan X, Liu J, Tong T (2018). Statistical Methods in Medical Research 27:1785–1805."
@@ -64,19 +65,25 @@ def _model(analysis: Analysis) -> Iterator[str]:
             yield f"The {outcome.name} outcome was analysed with a linear working model."
     if settings.weights:
         yield f"Units were weighted by {settings.weights}."
-    if analysis.experiment.cells.robust:
-        errors = (
+    if settings.strata:
+        yield (
+            f"Arms were compared within strata of {listing(settings.strata)}, which were weighted "
+            "by their sizes."
+        )
+    for kind in sorted({fit.errors for fit in analysis.experiment.fits} - {"classical"}):
+        how = (
             f"clustered by {settings.cluster}"
             if settings.cluster
-            else "robust to unequal variances (HC2)"
+            else "robust to unequal variances"
         )
-        yield f"Standard errors were {errors}."
+        freedom = ", with the degrees of freedom of Bell and McCaffrey (2002)" * kind.endswith("2")
+        yield f"Standard errors were {how} ({kind}){freedom}."
     if model.sigma and analysis.observed.family.has_sigma:
         yield f"The outcome's SD was fixed at {model.sigma:g}."
     elif analysis.observed.family.has_sigma:
         sd = (
             "the residual SD"
-            if settings.controls
+            if analysis.experiment.cells.adjusted
             else "each cell's SD, or the pooled SD in cells with under 10 units"
         )
         yield f"The outcome's SD was taken as {sd}."
