@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +31,7 @@ from .output import emit, progress_bar, wrote
 @click.option(
     "--redraw", is_flag=True, default=None, help="Redraw the sources around the truth each time."
 )
-@click.option("--bias", type=float, help="Add this to the sources' effects.")
+@click.option("--bias", type=float, help="Add this to the sources' effects; for a ratio, multiply.")
 @click.option(
     "--assignment",
     type=click.Choice(["fixed", "greedy", "thompson", "ucb"]),
@@ -65,33 +66,75 @@ def simulate(
         wrote(found.save_figure(Path(output or "") / f"{name}.png", name))
 
 
-@click.command()
+def _sizes(context: click.Context, parameter: click.Parameter, values: tuple[str, ...]) -> Any:
+    return (
+        values[0]
+        if len(values) == 1 and "=" not in values[0]
+        else pairs(context, parameter, values) or None
+    )
+
+
+class _SeveralValues(click.Command):
+    """Lets `--at 0.1 0.2` and `--n a=20 b=40` stand for the option repeated."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        patterns, spelled = {"--at": r"-?[\d.]+(e-?\d+)?", "--n": r"[^-].*=\d+"}, list[str]()
+        for word in args:
+            if len(spelled) > 1 and re.fullmatch(patterns.get(spelled[-2], "(?!)"), word):
+                spelled.append(spelled[-2])
+            spelled.append(word)
+        return super().parse_args(ctx, spelled)
+
+
+@click.command(cls=_SeveralValues)
 @project_argument
-@click.option("--effect", type=float, help="The effect to detect, in the outcome's units.")
+@click.option("--effect", type=float, help="The true effect to plan for; a ratio as a ratio.")
 @click.option("--power", type=float, help="[default: 0.8]")
+@click.option("--precision", type=float, help="Aim at this margin of error instead of at power.")
+@click.option("--margin", type=float, hidden=True)
 @click.option(
-    "--margin",
-    "--precision",
-    "margin",
+    "--n",
+    metavar="ARM=N",
+    multiple=True,
+    callback=_sizes,
+    help="Evaluate these sizes; one for each arm.",
+)
+@click.option("--at", type=float, multiple=True, help="True control values to evaluate at.")
+@click.option("--ratio", type=float, help="Units in the other arm per control unit. [default: 1]")
+@click.option(
+    "--calibrate",
     type=float,
-    help="Aim at this margin of error instead of at power.",
+    metavar="RATE",
+    help="Set the rule's threshold for this worst type I error.",
+)
+@click.option("--icc", type=float, help="The intracluster correlation. [default: a pilot's]")
+@click.option("--cluster-size", type=float, help="Units per cluster. [default: a pilot's]")
+@click.option(
+    "--within-clusters/--by-cluster", default=None, help="Whether each cluster holds both arms."
 )
 @click.option("--arm", help="The arm to compare with the control. [default: the first]")
 @click.option(
     "--baseline", type=float, help="The control's mean or rate. [default: the sources' median]"
 )
 @sigma_option
-@click.option("--replications", type=int, help="[default: 4000]")
+@click.option("--replications", type=int, help="For finding sizes. [default: 4000]")
 @seed_option
-@click.option("-o", "--output", metavar="FILE", help="Save the plot, as .png, .svg or .pdf.")
+@click.option(
+    "-o",
+    "--output",
+    metavar="FILE",
+    multiple=True,
+    help="The plan as a report, or its plot as .png, .svg or .pdf.",
+)
 @json_flag
-def plan(project: str, output: str | None, as_json: bool, **options: Any) -> None:
-    """Find the sample size, with and without borrowing."""
+def plan(project: str, output: tuple[str, ...], as_json: bool, **options: Any) -> None:
+    """Find the sample size, and a rule's type I error and power."""
     with progress_bar() as progress:
         found = pp.plan(project, progress=progress, **given(**options))
     emit(found, as_json)
-    if output:
-        wrote(found.save_figure(output))
+    for path in output:
+        is_plot = Path(path).suffix.lower() in (".png", ".svg", ".pdf")
+        wrote(found.save_figure(path) if is_plot else found.report(path))
 
 
 @click.command()
@@ -99,6 +142,7 @@ def plan(project: str, output: str | None, as_json: bool, **options: Any) -> Non
 @click.option("--splits", type=int, help="Random halvings of each study. [default: 200]")
 @click.option("--sources", type=int, help="Draw this many other studies as sources. [default: all]")
 @click.option("--shift", type=float, help="Bias the sources' effects by this many standard errors.")
+@click.option("--measures", is_flag=True, help="Also compare the measures that suit the outcome.")
 @seed_option
 @json_flag
 def backtest(project: str, as_json: bool, **options: Any) -> None:

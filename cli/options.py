@@ -23,6 +23,9 @@ sigma_option = click.option(
     "--sigma", type=float, help="The outcome's SD, if not the sources' or the data's."
 )
 
+measure_option = click.option(
+    "--measure", metavar="NAME", help="MD, RD, SMD, OR, RR, ROM, IRR or HR. [default: a difference]"
+)
 _QUICK_LOOK = (
     click.argument("project", required=False),
     click.option("--data", metavar="FILE", help="The new experiment, instead of a project."),
@@ -42,6 +45,10 @@ _QUICK_LOOK = (
     click.option(
         "--strata", metavar="COLUMN", multiple=True, help="Blocks within which arms were assigned."
     ),
+    click.option("--exposure", metavar="COLUMN", help="With a count: the time at risk."),
+    click.option(
+        "--time", metavar="COLUMN", help="With an event: when it came, or follow-up ended."
+    ),
     click.option("--cluster", metavar="COLUMN", help="The unit of assignment, if not the row."),
     click.option("--studies", metavar="FILE", multiple=True, help="Past studies; repeatable."),
     click.option(
@@ -51,6 +58,7 @@ _QUICK_LOOK = (
     click.option(
         "--borrow", type=click.Choice(["cells", "effects"]), help="What to pool. [default: cells]"
     ),
+    measure_option,
 )
 
 
@@ -59,14 +67,25 @@ def project_or_quick_look(command: Command) -> Command:
 
     @functools.wraps(command)
     def with_project(project: str | None, **given: Any) -> None:
-        flags = ("data", "outcome", "arm", "control", "by", "controls", "strata", "cluster")
+        flags = (
+            "data",
+            "outcome",
+            "arm",
+            "control",
+            "by",
+            "controls",
+            "strata",
+            "cluster",
+            "exposure",
+            "time",
+        )
         experiment = {name: given.pop(name) for name in flags}
         files = {
             section: given.pop(flag)
             for section, flag in (("studies",) * 2, ("pilots", "pilot"), ("experts",) * 2)
         }
-        borrow = given.pop("borrow")
-        if not any((*experiment.values(), *files.values(), borrow)):
+        model = {name: value for name in ("borrow", "measure") if (value := given.pop(name))}
+        if not any((*experiment.values(), *files.values(), model)):
             return command(project or ".", **given)
         if project or not experiment["data"]:
             raise click.UsageError(
@@ -75,7 +94,7 @@ def project_or_quick_look(command: Command) -> Command:
         experiment["file"] = experiment.pop("data")
         settings = {
             "experiment": {name: value for name, value in experiment.items() if value},
-            "model": {"borrow": borrow or "cells"},
+            "model": model,
             **{section: [{"file": file} for file in names] for section, names in files.items()},
         }
         return command(settings, **given)

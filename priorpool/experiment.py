@@ -10,9 +10,11 @@ import numpy as np
 
 from priorpool.arrays import Array
 from priorpool.categories import Categories
+from priorpool.engine.own_data import Estimate
 from priorpool.families import Family
 from priorpool.files import Origin
 from priorpool.fingerprints import Fingerprint
+from priorpool.labels import label_key
 from priorpool.settings import ExperimentSettings
 
 FEW_DEGREES = 10  # of freedom
@@ -26,6 +28,7 @@ class Layout:
     has_control: bool
     by: tuple[str, ...] = ()
     groups: tuple[Categories, ...] = ()
+    sign: str = "−"  # between the arms in an effect's name
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -49,7 +52,7 @@ class Layout:
 
     def effect_name(self, group: int | None, arm: int) -> str:
         """`arm` indexes all arms; no group means the overall effect."""
-        return self._within(f"{self.arms[arm]} − {self.arms[0]}", group)
+        return self._within(f"{self.arms[arm]} {self.sign} {self.arms[0]}", group)
 
     def _within(self, name: str, group: int | None) -> str:
         if group is None:
@@ -92,6 +95,27 @@ class Regression:
 
 
 @dataclass(frozen=True)
+class Effects:
+    """Effects (G, A − 1) that the cells' means do not give: Cox's, or ones estimated elsewhere.
+
+    `overall` (A − 1) is set where it was estimated in its own right.
+    """
+
+    by_group: Estimate
+    overall: Estimate | None = None
+
+
+@dataclass(frozen=True)
+class Curve:
+    """One arm's Kaplan-Meier curve: from each `time` on, the share without the event."""
+
+    arm: str
+    time: Array
+    share: Array
+    at_risk: Array
+
+
+@dataclass(frozen=True)
 class Cells:
     """Arrays are (G, A), after any leading axes of replications. `sd` is NaN if unknown."""
 
@@ -100,6 +124,8 @@ class Cells:
     sd: Array
     share: Array  # (G,)
     regression: Regression | None = None
+    exposure: Array | None = None
+    effects: Effects | None = None
 
     @classmethod
     def summarised(cls, count: Array, mean: Array, sd: Array) -> Cells:
@@ -119,6 +145,20 @@ class Cells:
         """Whether the standard errors, and not the rows, say how many units the data are worth."""
         return self.regression is not None and self.regression.classical is None
 
+    @property
+    def units(self) -> Array:
+        """What a mean is taken over: the rows, or their exposure."""
+        return self.count if self.exposure is None else self.exposure
+
+
+@dataclass(frozen=True)
+class Clustering:
+    """`size` is a unit's expected cluster's. `within` says that a cluster holds both arms."""
+
+    icc: float
+    size: float
+    within: bool
+
 
 @dataclass(frozen=True)
 class FitRecord:
@@ -129,6 +169,7 @@ class FitRecord:
     n: int
     errors: str
     clusters: int | None = None
+    clustering: Clustering | None = None
 
 
 @dataclass(frozen=True)
@@ -144,10 +185,22 @@ class Experiment:
     control_means: Mapping[tuple[str, ...], Mapping[Term, float]] = field(default_factory=dict)
     fingerprint: Fingerprint | None = None
     stages: Callable[[], list[Cells]] | None = None
+    curves: tuple[Curve, ...] = ()
+    measure: str | None = None  # where the data leave no choice
 
     @property
     def has_data(self) -> bool:
         return bool(self.cells.count.any())
+
+    @property
+    def described(self) -> dict[str, str]:
+        """The arms that `describe` has words for."""
+        words = {label_key(arm): text for arm, text in self.settings.describe.items()}
+        return {arm: words[label_key(arm)] for arm in self.layout.arms if label_key(arm) in words}
+
+    def arm_words(self, arm: int) -> str:
+        name = self.layout.arms[arm]
+        return self.described.get(name, name)
 
     @property
     def outcome_name(self) -> str:

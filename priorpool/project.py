@@ -88,7 +88,9 @@ class Project:
                 experiment = experiment or without_data(
                     settings.experiment, sources, self.name, log
                 )
-                analysis = prepare(experiment, sources, settings.model, settings.diffuse, log)
+                analysis = prepare(
+                    experiment, sources, settings.model, settings.diffuse, settings.decision, log
+                )
         return Loaded(
             analysis,
             sources,
@@ -113,7 +115,7 @@ class Project:
                 given.origin.name,
             )
             return None
-        experiment = load_experiment(given, settings, log, progress)
+        experiment = load_experiment(given, settings, self.settings.model, log, progress)
         if needed and not experiment.has_data and not log.errors:
             raise problem(
                 "no-data", "it holds no outcomes yet. Add the new data.", given.origin.name

@@ -42,6 +42,10 @@ Label = Annotated[str, BeforeValidator(_as_label)]
 LabelList = Annotated[tuple[Label, ...], BeforeValidator(_as_tuple)]
 Number = Annotated[float, BeforeValidator(_not_a_flag)]
 Positive = Annotated[Number, Field(gt=0)]
+MeasureName = Annotated[
+    Literal["MD", "RD", "SMD", "OR", "RR", "ROM", "IRR", "HR"],
+    BeforeValidator(lambda name: name.upper() if isinstance(name, str) else name),
+]
 Columns = dict[Label, Label | tuple[Label, ...] | dict[Label, Label]]
 """Each field's header; several headers, for `study` and `unused`; or an arm's own fields."""
 
@@ -74,6 +78,8 @@ class UnitSettings(FileSettings):
 
     outcome: Label | None = None
     event: Label | None = None
+    exposure: Label | None = None
+    time: Label | None = None
     arm: Label = "arm"
     by: LabelList = ()
     controls: LabelList = ()
@@ -83,6 +89,12 @@ class UnitSettings(FileSettings):
     weights: Label | None = None
     errors: Literal["auto", "classical", "robust", "CR1"] = "auto"
 
+    @model_validator(mode="after")
+    def _one_kind_of_outcome(self) -> Self:
+        if self.exposure and self.time:
+            raise ValueError("exposure goes with a count and time with an event; keep one")
+        return self
+
 
 class ExperimentSettings(UnitSettings):
     control: Label | None = None
@@ -91,6 +103,8 @@ class ExperimentSettings(UnitSettings):
     spread: Literal["sd", "se"] | None = None
     arms: LabelList = ()
     groups: dict[Label, LabelList] = {}
+    description: str | None = None
+    describe: dict[Label, str] = {}
     label: str | None = None
     unit: str | None = None
     bounds: tuple[float, float] | None = None
@@ -146,6 +160,7 @@ class ExpertSettings(SourceSettings):
     group: dict[Label, Label] = {}
     by: LabelList = ()
     about: Literal["cells", "effects"] | None = None
+    measure: MeasureName | None = None
     confidence: Annotated[Number, Field(gt=0, lt=100)] | None = None
     widen: Annotated[Number, Field(ge=1)] = 1.0
     max_nu: Positive | None = None
@@ -155,7 +170,8 @@ class ExpertSettings(SourceSettings):
 
 
 class Model(Settings):
-    family: Literal["auto", "gaussian", "binary"] = "auto"
+    family: Literal["auto", "gaussian", "binary", "count"] = "auto"
+    measure: MeasureName | None = None
     borrow: Literal["cells", "effects"] = "cells"
     sigma: Positive | None = None
     precision: Literal["se", "count"] = "se"
@@ -176,12 +192,47 @@ class Diffuse(Settings):
 Several = BeforeValidator(_as_tuple)
 
 
+class Condition(Settings):
+    """P(effect above, or below, a value) > `probability`. A ratio is written as a ratio."""
+
+    above: Number | None = None
+    below: Number | None = None
+    probability: Annotated[Number, Field(gt=0, lt=1)]
+
+    @model_validator(mode="after")
+    def _one_side(self) -> Self:
+        if (self.above is None) == (self.below is None):
+            raise ValueError("each condition should have either above or below")
+        return self
+
+    @property
+    def side(self) -> int:
+        return 1 if self.below is None else -1
+
+    @property
+    def value(self) -> float:
+        return (self.above if self.below is None else self.below) or 0.0
+
+
+class Decision(Settings):
+    """`planned` is each arm's final size, at an interim."""
+
+    success: Annotated[tuple[Condition, ...], Several] = ()
+    futility: Annotated[tuple[Condition, ...], Several] = ()
+    planned: dict[Label, Annotated[int, Field(ge=1)]] = {}
+
+    @property
+    def rules(self) -> dict[str, tuple[Condition, ...]]:
+        return {name: rule for name in ("success", "futility") if (rule := getattr(self, name))}
+
+
 class ProjectSettings(Settings):
     format: int = PROJECT_FORMAT
     title: str | None = None
     experiment: ExperimentSettings = Field(default_factory=ExperimentSettings)
     model: Model = Field(default_factory=Model)
     diffuse: Diffuse = Field(default_factory=Diffuse)
+    decision: Decision = Field(default_factory=Decision)
     studies: Annotated[tuple[StudySettings, ...], Several] = ()
     pilots: Annotated[tuple[PilotSettings, ...], Several] = ()
     experts: Annotated[tuple[ExpertSettings, ...], Several] = ()
@@ -191,6 +242,7 @@ SECTIONS: dict[str, type[Settings]] = {
     "experiment": ExperimentSettings,
     "model": Model,
     "diffuse": Diffuse,
+    "decision": Decision,
     "studies": StudySettings,
     "pilots": PilotSettings,
     "experts": ExpertSettings,
@@ -225,7 +277,11 @@ def _explain(kind: type[Settings], detail: ErrorDetails, where: str | None) -> N
         if path and isinstance(path[0], int):
             heading = f"[[{section}]] number {int(path.pop(0)) + 1}"
         where = f"{where}, {heading}" if where else heading
+    if kind is Decision and len(path) > 2 and path[0] != "planned":
+        kind, path = Condition, path[2:]
     name = str(path[0]) if path else "this"
+    if detail["type"] == "missing":
+        return Note("error", "bad-setting", f"{name} is missing. Add it.", where)
     if detail["type"] == "extra_forbidden":
         return Note("error", "unknown-setting", _unknown(name, kind), where)
     reason = detail["msg"].removeprefix("Value error, ").removeprefix("Input ")

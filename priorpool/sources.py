@@ -16,6 +16,7 @@ from priorpool.files import Origin
 from priorpool.fingerprints import Fingerprint
 from priorpool.labels import counted, listing
 from priorpool.log import LeftOut, Log
+from priorpool.measures import Measure
 from priorpool.settings import Settings
 
 if TYPE_CHECKING:
@@ -26,7 +27,7 @@ NAMED, TREATMENT, CONTROL = 0, 1, 2
 """An arm's role: known only by its name, or by a convention such as metafor's."""
 
 Kind = Literal["study", "pilot", "expert"]
-NUMBERS = ("mean", "se", "sd", "n", "nu")
+NUMBERS = ("mean", "se", "sd", "n", "nu", "exposure")
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,8 @@ class Context:
     bounds: tuple[float, float] | None = None
     control_means: Mapping[tuple[str, ...], Mapping[Term, float]] = field(default_factory=dict)
     by_effects: bool | None = None
+    measure: Measure | None = None
+    counts: bool = False
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,7 @@ class Claims:
     sd: Array
     n: Array
     nu: Array
+    exposure: Array  # the mean is events over n; or without n, over this
     derivation: Categories
     place: Callable[[int], str]
     discount: Array
@@ -120,6 +124,7 @@ class Claim:
     sd: float = np.nan
     n: float = np.nan
     nu: float = np.nan
+    exposure: float = np.nan
     effect: bool = False
     counted: bool = False
     role: int = NAMED
@@ -213,8 +218,9 @@ class Sources:
                     "arm": claims.arm.texts(),
                     **{name: labels.texts() for name, labels in claims.groups.items()},
                     "about": np.where(claims.effect, "effect", "cell"),
-                    **{name: getattr(claims, name) for name in NUMBERS},
+                    **{name: getattr(claims, name) for name in NUMBERS[:-1]},
                     "derivation": claims.derivation.texts(),
+                    **({} if np.isnan(claims.exposure).all() else {"exposure": claims.exposure}),
                     "where": [claims.place(index) for index in range(len(claims))],
                 }
             )
@@ -224,7 +230,7 @@ class Sources:
             pd.concat(frames, ignore_index=True)
             if frames
             else pd.DataFrame(
-                columns=["source", "kind", "arm", "about", *NUMBERS, "derivation", "where"]
+                columns=["source", "kind", "arm", "about", *NUMBERS[:-1], "derivation", "where"]
             )
         )
 

@@ -36,6 +36,7 @@ LAYERS = [
         "tables",
         "importers",
         "pooling",
+        "decisions",
         "diagnostics",
         "design",
     ),
@@ -65,6 +66,7 @@ def test_the_engine_needs_only_numpy_and_scipy_special():
         "collections",
         "dataclasses",
         "functools",
+        "operator",
         "typing",
         "numpy",
         "scipy.special",
@@ -98,13 +100,15 @@ def test_every_public_name_loads_and_is_described(name):
 
 def test_only_pooling_knows_which_family_measure_or_target_it_has():
     """So a new one is a module in families/ or measures/, and the rest serves it unchanged."""
-    particular = re.compile(r"priorpool\.(pooling\.targets|(families|measures)\.(?![FM]|GAUSSIAN))")
+    particular = re.compile(
+        r"priorpool\.(pooling\.targets|(families|measures)\.(?![FM]|GAUSSIAN|\w+_for))"
+    )
     asking = re.compile(
         r"(family|outcome|measure)(\.name)? (is|==|!=|in) (not )?([A-Z]{2}|[\"(])|\.borrow\b"
     )
     paths = [
         path
-        for folder in ("diagnostics", "design", "reports", "api")
+        for folder in ("decisions", "diagnostics", "design", "reports", "api")
         for path in (ROOT / "priorpool" / folder).rglob("*.py")
     ]
     assert len(paths) > 30

@@ -27,6 +27,7 @@ from priorpool.pooling.analysis import outcome_family
 from priorpool.pooling.prepare import prepare
 from priorpool.project import Project
 from priorpool.settings import (
+    Decision,
     ExperimentSettings,
     ExpertSettings,
     FileSettings,
@@ -107,7 +108,9 @@ class Trial:
         self.readings = [reading]
         if not reading.settled:
             return
-        experiment = load_experiment(self.given, reading.settings.altered(guess=True), self.log)
+        experiment = load_experiment(
+            self.given, reading.settings.altered(guess=True), self.project.settings.model, self.log
+        )
         layout, cells = experiment.layout, experiment.cells
         if layout.has_control:
             settled = reading.settings.altered(control=layout.arms[0])
@@ -168,7 +171,7 @@ class Trial:
         if self.experiment is None or any(q.note.code == "unknown-arm" for q in self.log.questions):
             sources.claims(replace(context, by_effects=model.borrow == "effects"), self.log)
         else:
-            prepare(self.experiment, sources, model, settings.diffuse, self.log)
+            prepare(self.experiment, sources, model, settings.diffuse, Decision(), self.log)
 
 
 def _arms_of_studies(parts: list[Studies], settings: StudySettings, aim: Aim) -> Comparison:

@@ -19,7 +19,19 @@ from priorpool.tables.table import Table
 SomeSettings = TypeVar("SomeSettings", bound=UnitSettings)
 MOST_ARMS = 30
 _ARM = re.compile(r"arm$|^treat|^trt|^tx$|^condition|^assign|^alloc|^random|^variant|^group$|^t$")
-_ROLES = ("outcome", "arm", "by", "controls", "strata", "cluster", "weights", "order", "split")
+_ROLES = (
+    "outcome",
+    "exposure",
+    "time",
+    "arm",
+    "by",
+    "controls",
+    "strata",
+    "cluster",
+    "weights",
+    "order",
+    "split",
+)
 
 
 def arm_columns(table: Table) -> list[Column]:

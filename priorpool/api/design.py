@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,6 +21,7 @@ from priorpool.labels import listing
 from priorpool.log import Log, Progress, no_progress
 from priorpool.project import Loaded, Project, ProjectLike
 from priorpool.reports.content import design as views
+from priorpool.reports.content.plan import plan_document, plan_view
 from priorpool.reports.content.views import View
 from priorpool.reports.formats import json_output
 from priorpool.settings import validate
@@ -81,7 +83,29 @@ class Simulation(_Study):
 
 
 class Plan(_Study):
-    """`sizes`, `curve` and `factors`."""
+    """`sizes` and their `curve`; the rule's `summary`, `characteristics`, `biases`; `factors`."""
+
+    def __init__(self, planned: planning.Planned, loaded: Loaded, notes: tuple[Note, ...]) -> None:
+        def charts() -> dict[str, Chart]:
+            from priorpool.reports.charts.plan import plan_charts
+
+            return plan_charts(planned)
+
+        super().__init__(planned.tables, plan_view(planned), notes, loaded.analysis.layout, charts)
+        self._planned, self._loaded = planned, loaded
+
+    def report(
+        self, path: PathLike, *, figures: PathLike | None = None, figure_format: str = "png"
+    ) -> Path:
+        """Write the pre-specification, as .html, .xlsx, .docx, .md, .tex or .json."""
+        from priorpool.reports.write import Report
+
+        provenance = self._loaded.provenance
+        document = functools.partial(plan_document, self._planned, provenance, self._notes)
+        report = Report(
+            document, self._charts, self.to_dict, provenance.paths, self._loaded.analysis.layout
+        )
+        return report.write(path, None, figures, figure_format)
 
 
 class Backtest(_Study):
@@ -143,27 +167,22 @@ def plan(
     *,
     effect: float | None = None,
     power: float = 0.8,
+    precision: float | None = None,
     margin: float | None = None,
+    n: int | Mapping[str, int] | None = None,
     progress: Progress = no_progress,
     **options: Any,
 ) -> Plan:
-    """Units per arm for a target power to detect `effect`, or for a target margin of error.
+    """The sizes that give this power or `precision`, or how the rule behaves at sizes `n`.
 
-    Other options: arm, baseline, sigma, replications, seed.
+    `margin` is another name for `precision`. Other options: at, ratio, calibrate, icc,
+    cluster_size, within_clusters, arm, baseline, sigma, replications, seed.
     """
-    chosen = validate(PlanOptions, {"effect": effect, "power": power, "margin": margin, **options})
-    log = Log()
-    analysis = _load(project, log).analysis
-    tables = planning.plan(analysis, chosen, log, progress)
-
-    def charts() -> dict[str, Chart]:
-        from priorpool.reports.charts.design import plan_chart
-
-        return {"plan": plan_chart(analysis, tables["curve"], chosen)}
-
-    return Plan(
-        tables, views.plan_view(analysis, tables, chosen), log.notes, analysis.layout, charts
-    )
+    given = {"effect": effect, "power": power, "margin": margin if precision is None else precision}
+    chosen, log = validate(PlanOptions, {**given, "n": n, **options}), Log()
+    loaded = _load(project, log)
+    planned = planning.plan(loaded.analysis, loaded.provenance.fits, chosen, log, progress)
+    return Plan(planned, loaded, log.notes)
 
 
 def backtest(
@@ -171,9 +190,13 @@ def backtest(
 ) -> Backtest:
     """Would borrowing have helped? Each past study in turn plays the new experiment.
 
-    Options: splits, seed, sources (how many others to draw), shift.
+    Options: splits, seed, sources (how many others to draw), shift, measures (to compare them).
     """
     chosen, log = validate(BacktestOptions, options), Log()
     loaded = _load(project, log)
     tables = backtesting.backtest(loaded.analysis, loaded.sources, chosen, log, progress)
+    if chosen.measures:
+        tables["measures"] = backtesting.compare_measures(
+            loaded.analysis, loaded.sources, chosen, progress
+        )
     return Backtest(tables, views.backtest_view(tables, chosen), log.notes)

@@ -7,19 +7,21 @@ from typing import Any
 
 from priorpool.api.results import Result, SourceList
 from priorpool.errors import Note, problem
+from priorpool.importers.elsewhere import from_fitted
 from priorpool.importers.experiment import load_experiment
+from priorpool.importers.pilots.statsmodels_result import is_fitted_model
 from priorpool.labels import suggestion
 from priorpool.log import Log, Progress, no_progress
 from priorpool.pooling.prepare import prepare
 from priorpool.pooling.results import Results
 from priorpool.project import Loaded, Project, ProjectLike, provenance_of
-from priorpool.settings import Diffuse, ExperimentSettings, Model, validate
+from priorpool.settings import Decision, Diffuse, ExperimentSettings, Model, validate
 from priorpool.sources import Sources
 from priorpool.tables.read import Data, Input
 
 
 def pool(
-    data: Data,
+    data: Data | Any,
     sources: Sources | Iterable[Sources] | None = None,
     *,
     outcome: str | None = None,
@@ -27,14 +29,17 @@ def pool(
     control: object = None,
     by: str | Sequence[str] | None = (),
     diffuse: Mapping[str, float | None] | None = None,
+    decision: Mapping[str, Any] | None = None,
     title: str | None = None,
+    term: str | Sequence[str] | Mapping[str, str] | None = None,
     **settings: Any,
 ) -> Result:
     """Pool the new experiment with the sources.
 
-    `data` has one row per unit, or, without `outcome`, one summary row per cell. The other
+    `data` has one row per unit, or, without `outcome`, one row per cell or effect. It may also
+    be a fitted statsmodels result, whose `term` is the effect. The other
     keywords are the project file's [experiment] and [model] settings, such as `controls`,
-    `cluster`, `borrow` or `combined`; `diffuse` holds `mean`, `nu` and `weight`.
+    `cluster`, `borrow` or `combined`; `diffuse` and `decision` hold those sections.
     """
     log, joined = Log(), _joined(sources)
     # Which columns are unused is said again once the groups are known.
@@ -53,14 +58,18 @@ def pool(
     columns = {n: v for n, v in settings.items() if n not in Model.model_fields}
     columns |= {"outcome": outcome, "arm": arm, "control": control, "by": by}
     with log.strict():
-        experiment = load_experiment(
-            Input.of(data, "experiment"), validate(ExperimentSettings, columns), log
-        )
+        named = validate(ExperimentSettings, columns)
+        if is_fitted_model(data):
+            experiment = from_fitted(data, term, model.measure, named, log)
+        elif term is not None:
+            raise problem("bad-setting", "term goes with a fitted model. Remove it.")
+        else:
+            experiment = load_experiment(Input.of(data, "experiment"), named, model, log)
         if not experiment.has_data and not log.errors:
             raise problem("no-data", "it holds no outcomes.", str(experiment.origin))
-        analysis = prepare(
-            experiment, joined, model, validate(Diffuse, diffuse or {}, "diffuse"), log
-        )
+        vague = validate(Diffuse, diffuse or {}, "diffuse")
+        rules = validate(Decision, decision or {}, "decision")
+        analysis = prepare(experiment, joined, model, vague, rules, log)
     return _result(Loaded(analysis, joined, provenance_of(experiment, joined, log, title)), log)
 
 

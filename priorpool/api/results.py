@@ -46,6 +46,9 @@ class Result(Shown):
     effects = _table("_results", "effects", "Each arm minus the control, by group and overall.")
     best = _table("_results", "best", "The probability that each arm is highest and lowest.")
     heterogeneity = _table("_results", "heterogeneity", "τ and I² behind the combined source.")
+    decisions = _table(
+        "_robust", "decisions", "Each condition of the rules, and whether they are met."
+    )
 
     @property
     def sources(self) -> SourceList:
@@ -74,14 +77,13 @@ class Result(Shown):
         figure_format: str = "png",
     ) -> Path:
         """Write .html, .xlsx, .docx, .md, .tex or .json; and the figures, if given a folder."""
-        from priorpool.reports.write import write_report
+        from priorpool.reports.analysis import analysis_report
 
-        layout, folder = (None if given is None else Path(given) for given in (template, figures))
-        return write_report(self._robust, Path(path), layout, folder, figure_format)
+        return analysis_report(self._robust).write(path, template, figures, figure_format)
 
     def figure(self, name: str) -> Figure:
         """One of: effects, forest, weights, densities, sweep, risk, leave_one_out, path."""
-        from priorpool.reports.write import build_charts
+        from priorpool.reports.analysis import build_charts
 
         chart = build_charts(self._robust, (name,)).get(name)
         if chart is None:
@@ -94,15 +96,15 @@ class Result(Shown):
 
     def save_figures(self, folder: PathLike, format: str = "png") -> list[Path]:
         """Write every figure that applies, as png, svg or pdf."""
-        from priorpool.reports.write import write_figures
+        from priorpool.reports.analysis import analysis_report
 
-        return list(write_figures(self._robust, Path(folder), format).values())
+        return list(analysis_report(self._robust).write_figures(Path(folder), format).values())
 
     def to_dict(self) -> dict[str, Any]:
-        return json_output.result_object(self._results, None)
+        return json_output.result_object(self._robust, diagnosed=False)
 
     def _view(self) -> View:
-        return pooled_view(self._results)
+        return pooled_view(self._results, self._robust.decisions)
 
 
 class Diagnosis(Result):
@@ -130,10 +132,10 @@ class Diagnosis(Result):
     caveats = _table("_robust", "caveats", "What does not apply or is approximate, and why.")
 
     def to_dict(self) -> dict[str, Any]:
-        return json_output.result_object(self._results, self._robust)
+        return json_output.result_object(self._robust, diagnosed=True)
 
     def _view(self) -> View:
-        return pooled_view(self._results, self._robust)
+        return pooled_view(self._results, self._robust.decisions, self._robust)
 
 
 class SourceList(Shown):

@@ -45,7 +45,7 @@ def run_adaptive(
         squares = squares + new_squares + gap**2 * count * added / total
         mean, count = mean + gap * added / total, total
     if not scenario.analysis.outcome.has_sigma:
-        mean = np.round(mean * count) / count
+        mean = np.round(mean * count * scenario.worth) / (count * scenario.worth)
     return scenario.cells(count, mean, squares)
 
 

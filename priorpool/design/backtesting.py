@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from priorpool.arrays import Array, ratio
+from priorpool.arrays import Array, floats, ratio
 from priorpool.design.halves import PastStudy, past_study
 from priorpool.design.options import BacktestOptions
-from priorpool.design.scenario import capped_shares, pool_level
+from priorpool.design.scenario import as_differences, capped_shares, pool_level
 from priorpool.diagnostics import safe
 from priorpool.engine.random_effects import paule_mandel
 from priorpool.errors import problem
@@ -19,9 +19,11 @@ from priorpool.experiment import Cells, Layout
 from priorpool.families import GAUSSIAN
 from priorpool.labels import listing
 from priorpool.log import Log, Progress
+from priorpool.measures import MEASURES, difference_for, measures_for
 from priorpool.pooling.analysis import Analysis
 from priorpool.pooling.lineup import ClaimGrid, Lineup
 from priorpool.pooling.prepare import prepare
+from priorpool.settings import Decision
 from priorpool.sources import Sources
 
 OWN, FULL, SHRUNK = "own data", "full pooling", "random-effects shrinkage"
@@ -43,6 +45,12 @@ def backtest(
     progress: Progress,
     methods: Sequence[str] = METHODS,
 ) -> dict[str, pd.DataFrame]:
+    if not analysis.measure.natural:
+        message = (
+            f"each study's {analysis.measure.title} is split as a normal estimate, and scored on "
+            "that scale."
+        )
+        log.info("design-simplified", message)
     analysis, studies = _past_studies(analysis, sources)
     comparing = [study for study in studies if (study.count[:, 1:] * study.count[:, :1]).any()]
     of_effects = analysis.layout.has_effects and bool(comparing)
@@ -79,6 +87,45 @@ def backtest(
     return {"methods": summary, "studies": table.drop(columns="luck")}
 
 
+def compare_measures(
+    analysis: Analysis, sources: Sources, options: BacktestOptions, progress: Progress
+) -> pd.DataFrame:
+    """Each measure that suits the outcome, scored on the difference that its estimate implies."""
+    family, options = analysis.outcome, options.altered(shift=0.0)
+    plain = analysis.model.altered(measure=difference_for(family).name, borrow="effects")
+    experiment = replace(
+        analysis.experiment, cells=Cells.empty(analysis.layout.shape), family=family, measure=None
+    )
+    experiment = replace(experiment, settings=experiment.settings.altered(time=None))
+    base = prepare(experiment, sources, plain, analysis.diffuse, Decision(), Log())
+    base, studies = _past_studies(replace(base, lineup=replace(base.lineup, effects=None)), sources)
+    studies = [s for s in studies if s.levels and (s.count[:, 1:] * s.count[:, :1]).any()]
+    if len(studies) < 2:
+        raise problem(
+            "too-few-studies",
+            "measures are compared on studies that give both arms' figures; two are needed.",
+        )
+    signed = family.has_sigma and any(
+        (study.mean < 3 * study.sd / np.sqrt(study.count.clip(1))).any() for study in studies
+    )
+    names = [m.name for m in measures_for(family) if m.from_counts and not (m.is_ratio and signed)]
+    numbers, rng, rows = (
+        np.array([s.source for s in studies]),
+        np.random.default_rng(options.seed),
+        [],
+    )
+    for done, study in enumerate(studies, 1):
+        losses = list(
+            _losses(base, study, numbers[numbers != study.source], options, True, names, rng)
+        )
+        for name in names:
+            error, own, luck = np.mean([loss[name] for loss in losses], 0)
+            rows.append((name, error, own, error / own, luck))
+        progress("Comparing measures", done / len(studies))
+    table = pd.DataFrame(rows, columns=["method", "mse", "own_mse", "mse_ratio", "luck"])
+    return _summary(table, names).rename(columns={"method": "measure"})
+
+
 def _note_limits(summary: pd.DataFrame, log: Log) -> None:
     if (summary["mse_ratio"] < 0).any():
         message = (
@@ -93,7 +140,8 @@ def _note_limits(summary: pd.DataFrame, log: Log) -> None:
 
 def _past_studies(analysis: Analysis, sources: Sources) -> tuple[Analysis, list[PastStudy]]:
     """If no source is split by the groups, the backtest drops them."""
-    numbers = np.flatnonzero(analysis.lineup.is_data)
+    numbers, whole = np.flatnonzero(analysis.lineup.is_data), analysis
+    analysis = analysis if analysis.measure.natural else as_differences(analysis)
     studies = [
         study for n in numbers.tolist() if (study := past_study(analysis, n, sources.samples))
     ]
@@ -103,7 +151,7 @@ def _past_studies(analysis: Analysis, sources: Sources) -> tuple[Analysis, list[
         or any(claims.groups for claims in analysis.lineup.claims if claims.kind != "expert")
     ):
         return analysis, studies
-    layout = Layout(analysis.layout.arms, analysis.layout.has_control)
+    analysis, layout = whole, Layout(analysis.layout.arms, analysis.layout.has_control)
     experiment = replace(
         analysis.experiment,
         layout=layout,
@@ -112,7 +160,8 @@ def _past_studies(analysis: Analysis, sources: Sources) -> tuple[Analysis, list[
         control_means={},
     )
     return _past_studies(
-        prepare(experiment, sources, analysis.model, analysis.diffuse, Log()), sources
+        prepare(experiment, sources, analysis.model, analysis.diffuse, analysis.decision, Log()),
+        sources,
     )
 
 
@@ -188,7 +237,9 @@ def _lineup(analysis: Analysis, chosen: Array, shift: Array, of_effects: bool) -
     cells, effects = compact(lineup.cells, by_arm), lineup.effects
     if not (family := analysis.observed.family).has_sigma:
         cells = replace(cells, mean=family.inside(cells.mean, 1e-3 * bool(shift.any())))
-        if of_effects:  # taken before the shift, which would change a rate's variance
+        if (
+            of_effects and shift.any()
+        ):  # taken before the shift, which would change a rate's variance
             effects = ClaimGrid(
                 **{
                     n: np.concatenate([a[:, :1], a], 1)
@@ -222,6 +273,8 @@ class _Trial:
             return self.contrast(self.first.mean)
         if method in (FULL, SHRUNK):
             return self._meta_analysis(random=method == SHRUNK)
+        if method in MEASURES:
+            return self._by_measure(method)
         model = self.design.model.altered(**POOLING[method.removesuffix(SAFE)])
         design = replace(self.design, model=model)
         run = design.with_cells(self.first)
@@ -230,6 +283,18 @@ class _Trial:
             return estimate(run.target, run.target.uncapped_prior)
         pooled = pool_level(run, 0, capped_shares(design))
         return (pooled.effects if self.of_effects else pooled.cells).mean
+
+    def _by_measure(self, name: str) -> Array:
+        """The own difference, moved as pooling on this measure moves the other arm."""
+        design = replace(self.design, model=self.design.model.altered(measure=name))
+        run = design.with_cells(self.first)
+        observed, pooled = run.observed, pool_level(run, 0, capped_shares(design)).effects.mean
+        control = observed.outcome.off_edges(observed.mean, observed.units)[..., :1]
+        sd = np.sqrt((observed.spread[..., 1:] ** 2 + observed.spread[..., :1] ** 2) / 2)
+        ends = (
+            run.measure.treated(control, effect, sd) for effect in (pooled, observed.effects.value)
+        )
+        return floats(self.contrast(self.first.mean) + np.nan_to_num(np.subtract(*ends)))
 
     def _meta_analysis(self, random: bool) -> Array:
         """The study's own estimate shrunk towards the mean of all; with τ = 0, all the way."""

@@ -1,4 +1,4 @@
-"""Power and precision of a comparison of two equal arms that borrows nothing."""
+"""Power and precision of a comparison that borrows nothing."""
 
 from __future__ import annotations
 
@@ -7,60 +7,60 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from priorpool.arrays import Array
-from priorpool.design.scenario import Scenario
+from priorpool.arrays import Array, floats
+from priorpool.decisions.rules import value_of
+from priorpool.design.trial import Trial
 from priorpool.engine.roots import boundary
 
 
 @dataclass(frozen=True)
 class Classical:
-    """`variance` is that of the effect with one unit per arm; `null_variance` is for rates."""
+    """n is the control's units; the other arm has `ratio` times as many."""
 
-    effect: float
-    variance: float
-    null_variance: float | None
-    level: float
-
-    @classmethod
-    def of(cls, scenario: Scenario, arm: int) -> Classical:
-        share, pair = scenario.analysis.experiment.cells.share, [0, arm]
-        middle = scenario.truth[:, pair].mean(-1)
-        family = scenario.analysis.outcome
-        null = (
-            None if family.has_sigma else float(share @ (2 * family.unit_variance(middle, middle)))
-        )
-        variance = float(share @ (scenario.sigma[:, pair] ** 2).sum(-1))
-        return cls(
-            float(share @ scenario.effects[:, arm - 1]),
-            variance,
-            null,
-            scenario.analysis.model.level,
-        )
+    trial: Trial
+    ratio: float
 
     @property
     def z(self) -> float:
-        return float(special.ndtri((1 + self.level) / 2))
+        return float(special.ndtri((1 + self.trial.scenario.analysis.model.level) / 2))
 
-    def se(self, n: float) -> float:
-        return float(np.sqrt(self.variance / n))
+    def se(self, n: float, truth: Array | None = None) -> float:
+        trial, analysis = self.trial, self.trial.scenario.analysis
+        usual, sigma = (values[trial.pair] for values in trial.scenario.overall)
+        truth = usual if truth is None else truth
+        slope = analysis.measure.slope(truth, np.sqrt((sigma**2).mean()))
+        variance = analysis.outcome.unit_variance(truth, sigma) * slope**2
+        return float(np.sqrt((variance / (trial.worth * [n, n * self.ratio])).sum()))
 
     def power(self, n: float) -> float:
-        """Of the two-sided t test, or of the z test of two rates."""
-        shift = abs(self.effect) / self.se(n)
-        if self.null_variance is not None:
-            critical = self.z * np.sqrt(self.null_variance / self.variance)
-            return float(special.ndtr(shift - critical) + special.ndtr(-shift - critical))
-        freedom = 2 * n - 2
-        critical = special.stdtrit(freedom, (1 + self.level) / 2)
-        # Far in its tails, the noncentral t gives NaN where the answer is 0.
-        below, wrong_side = np.nan_to_num(special.nctdtr(freedom, shift, [critical, -critical]))
-        return float(1 - below + wrong_side)
+        """Of the t test, or of the z test of two rates. With no rule stated, it is two-sided."""
+        trial, analysis, se = self.trial, self.trial.scenario.analysis, self.se(n)
+        sizes, truth = floats([n, n * self.ratio]), trial.scenario.overall[0][trial.pair]
+        freedom = trial.freedom(sizes) or (sizes.sum() - 2 if analysis.outcome.has_sigma else 1e9)
+        chances = []
+        for condition in trial.success:
+            value = value_of(condition, analysis.measure)
+            critical = special.stdtrit(freedom, condition.probability)
+            if analysis.measure.natural and value == 0:
+                critical *= self.se(n, np.full(2, np.average(truth, weights=sizes))) / se
+            shift = condition.side * (trial.effect - value) / se
+            # Far in its tails, the noncentral t gives NaN where the answer is 0.
+            ends = floats([critical, -critical])
+            tails = (
+                special.ndtr(ends - shift)
+                if freedom > 1e8
+                else special.nctdtr(freedom, shift, ends)
+            )
+            below, wrong_side = np.nan_to_num(tails)
+            chances.append(1 - below + wrong_side * (not trial.stated))
+        return float(min(chances))
 
     def units_for_power(self, power: float) -> int:
         def enough(log_n: Array) -> Array:
             return np.asarray(self.power(float(np.exp(log_n))) >= power)
 
-        return max(2, int(np.ceil(np.exp(boundary(enough, 40.0, np.log(1.5), 60)) - 1e-7)))
+        least = np.log(3 / (1 + self.ratio))
+        return max(2, int(np.ceil(np.exp(boundary(enough, 40.0, least, 60)) - 1e-7)))
 
     def units_for_margin(self, margin: float) -> int:
-        return max(2, int(np.ceil(self.variance * (self.z / margin) ** 2 - 1e-9)))
+        return max(2, int(np.ceil((self.se(1) * self.z / margin) ** 2 - 1e-9)))

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
-from priorpool.settings import Label, Number, Positive, Settings
+from priorpool.settings import Label, Number, Positive, Settings, Several
 
 Replications = Annotated[int, Field(ge=10, le=1_000_000)]
 Seed = Annotated[int, Field(ge=0)]
@@ -35,17 +35,18 @@ class PlanOptions(Settings):
     effect: Number | None = None
     power: Annotated[Number, Field(gt=0.05, lt=1)] = 0.8
     margin: Positive | None = None
+    n: Annotated[int, Field(ge=1)] | dict[Label, Annotated[int, Field(ge=1)]] | None = None
+    at: Annotated[tuple[Number, ...], Several] = ()
+    ratio: Positive = 1.0
+    calibrate: Annotated[Number, Field(gt=0, lt=0.5)] | None = None
+    icc: Annotated[Number, Field(ge=0, lt=1)] | None = None
+    cluster_size: Annotated[Number, Field(ge=1)] | None = None
+    within_clusters: bool | None = None
     arm: Label | None = None
     baseline: Number | None = None
     sigma: Positive | None = None
     replications: Replications = 4000
     seed: Seed = 0
-
-    @model_validator(mode="after")
-    def _has_a_target(self) -> Self:
-        if self.margin is None and not self.effect:
-            raise ValueError("give the effect to detect (not 0), or a margin of error")
-        return self
 
 
 class BacktestOptions(Settings):
@@ -53,3 +54,4 @@ class BacktestOptions(Settings):
     seed: Seed = 0
     sources: Annotated[int, Field(ge=1)] | None = None
     shift: Number = 0.0
+    measures: bool = False

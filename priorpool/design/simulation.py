@@ -12,7 +12,8 @@ import pandas as pd
 from priorpool.arrays import Array, ratio
 from priorpool.design import adaptive, outcomes
 from priorpool.design.options import SimulationOptions
-from priorpool.design.scenario import Scenario, build_scenario, pool_level
+from priorpool.design.scenario import Scenario, pool_level
+from priorpool.design.truth import build_scenario, on_its_scale
 from priorpool.diagnostics import safe
 from priorpool.errors import problem
 from priorpool.experiment import Cells
@@ -30,6 +31,13 @@ def simulate(
     analysis: Analysis, options: SimulationOptions, log: Log, progress: Progress
 ) -> dict[str, pd.DataFrame]:
     scenario = build_scenario(analysis, options.truth, options.effect, options.sigma, log)
+    settings = analysis.experiment.settings
+    if (settings.cluster or settings.weights) and analysis.experiment.cells.exposure is None:
+        message = (
+            "n is an effective size here. With clusters of m units, you need 1 + (m − 1) × ICC "
+            "times as many; unequal weights add to that."
+        )
+        log.warn("design-simplified", message)
     if options.n is None and not analysis.experiment.has_data:
         raise problem(
             "bad-setting", "there are no new data to take the size from. Give n, the units per arm."
@@ -39,7 +47,8 @@ def simulate(
         if options.n
         else replace(scenario, count=np.maximum(scenario.count, 2))
     )
-    scenario = replace(scenario, redraw=options.redraw, bias=options.bias)
+    bias = options.bias and on_its_scale(options.bias, analysis.measure, "bias")
+    scenario = replace(scenario, redraw=options.redraw, bias=bias)
     layout, level = analysis.layout, analysis.model.level
     runs = [
         (method, null)
@@ -53,10 +62,10 @@ def simulate(
             progress("Simulating", (number + done) / len(runs))
 
         found[method, null] = _replicate(
-            scenario.without_effect() if null else scenario, options, method == "pooled", report
+            scenario.with_effect(0) if null else scenario, options, method == "pooled", report
         )
 
-    truth = _with_overall(scenario, scenario.effects) if layout.has_effects else np.zeros(0)
+    truth = np.append(scenario.effects, scenario.overall_effects[: len(layout.by) and None])
     tables: dict[str, list[pd.DataFrame]] = defaultdict(list)
     for method in METHODS:
         run = found[method, False]
@@ -91,13 +100,6 @@ def simulate(
         name: pd.concat(tables[name]).sort_index(kind="stable", ignore_index=True)
         for name in ("effects", "cells", "allocation")
     }
-
-
-def _with_overall(scenario: Scenario, by_group: Array) -> Array:
-    """(..., G, A − 1) in the order of `effect_index`."""
-    overall = (scenario.share[:, None] * by_group).sum(-2, keepdims=True)
-    rows = np.concatenate([by_group, overall], -2) if scenario.analysis.layout.by else by_group
-    return rows.reshape(*rows.shape[:-2], -1)
 
 
 def _replicate(
@@ -149,7 +151,7 @@ def _cells(scenario: Scenario, pooled: Pooled, borrow: bool, options: Simulation
 def _effects(scenario: Scenario, pooled: Pooled, borrow: bool) -> Columns:
     target = pooled.target
     effects = pooled.effects_of(quickly=True) if borrow else target.observed.effects
-    truth = scenario.effects if target.home is None else scenario.share @ scenario.effects
+    truth = scenario.effects if target.home is None else scenario.overall_effects
     found = {
         "effect": effects.mean,
         "safe_effect": safe.effect_estimate(target, target.uncapped_prior),

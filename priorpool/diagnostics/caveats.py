@@ -41,7 +41,9 @@ def caveats(analysis: Analysis, sources: int, left_out: int) -> Iterator[tuple[s
             ABSENT,
             "Cells borrow nothing here, so their safe interval is the own-data one.",
         )
-    if not analysis.outcome.has_sigma and layout.has_effects:
+    if not analysis.measure.natural:
+        yield "safe", APPROXIMATE, f"It takes the estimate of {analysis.measure.words} as normal."
+    elif not analysis.outcome.has_sigma and layout.has_effects:
         yield (
             "safe",
             APPROXIMATE,

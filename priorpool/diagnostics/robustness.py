@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from priorpool.decisions.outcomes import decisions
 from priorpool.diagnostics import borrowing, reruns, safe
 from priorpool.diagnostics.caveats import caveats
 from priorpool.diagnostics.ranking import rank_sources
@@ -123,6 +124,10 @@ class Robustness:
     def verdicts(self) -> pd.DataFrame:
         borrowed = [amounts["borrowed_n"] for amounts in self._amounts]
         return judge(self.results.levels, borrowed, self.effects)
+
+    @cached_property
+    def decisions(self) -> pd.DataFrame:
+        return decisions(self.results)
 
     @cached_property
     def caveats(self) -> pd.DataFrame:

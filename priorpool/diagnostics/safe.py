@@ -10,15 +10,25 @@ from priorpool.arrays import Array, floats, ratio
 from priorpool.engine.limited import limit_for, safe_shift
 from priorpool.engine.mixture import NormalMixture
 from priorpool.engine.prior import Prior
-from priorpool.engine.safe import MOST_COMPONENTS, Predictive, safe_interval
+from priorpool.engine.safe import MOST_COMPONENTS, Predictive, safe_interval, safely_beyond
 from priorpool.pooling.target import Part, Target
 
 
-def effect_interval(target: Target, prior: Prior) -> tuple[Array, Array]:
-    own, parts = target.observed.effects, target.effect_parts(prior)
+def _predictive(target: Target, prior: Prior) -> Predictive:
+    parts = target.effect_parts(prior)
     most = MOST_COMPONENTS // len(parts)
     first, *other = (Predictive.of(part.prior, part.vague & prior.centred, most) for part in parts)
-    predictive = first.minus(other[0]) if other else first
+    return first.minus(other[0]) if other else first
+
+
+def excludes(target: Target, prior: Prior, value: float, side: int) -> Array:
+    """Whether each effect's safe interval lies above (1) or below (-1) this value."""
+    own, edge = target.observed.effects, value + side * target.observed.effect_slack
+    return safely_beyond(own, _predictive(target, prior), target.model.level, edge, side)
+
+
+def effect_interval(target: Target, prior: Prior) -> tuple[Array, Array]:
+    own, predictive = target.observed.effects, _predictive(target, prior)
     slack, (low, high) = target.observed.effect_slack, target.observed.effect_bounds
     lower, upper = safe_interval(own, predictive, target.model.level, slack)
     return np.maximum(lower, low), np.minimum(upper, high)

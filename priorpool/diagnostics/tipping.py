@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 
 from priorpool.arrays import Array
@@ -37,13 +39,14 @@ def tipping_points(target: Target, swept: Array) -> Columns:
             return np.asarray(side_of(1 - effect.cdf(0.0)[row[at], 0]) == start[at])
 
         weights[at] = boundary(unchanged, grid[step[at]], grid[step[at] + 1], 18)
-    reasons = np.array(list(map(_reason, found, start, side[0])), dtype=object)
+    reason = functools.partial(_reason, target.observed.measure.null)
+    reasons = np.array(list(map(reason, found, start, side[0])), dtype=object)
     return {"tipping_weight": np.where(found, weights, np.nan), "reason": reasons}
 
 
-def _reason(found: bool, below: float, at_zero: float) -> str:
+def _reason(null: int, found: bool, below: float, at_zero: float) -> str:
     if found:
-        return f"the interval excludes 0 just {'below' if below else 'above'} this weight"
+        return f"the interval excludes {null} just {'below' if below else 'above'} this weight"
     if np.isnan(at_zero):
         return "the effect cannot be estimated"
-    return f"none: the interval {'excludes' if at_zero else 'includes'} 0 at every weight"
+    return f"none: the interval {'excludes' if at_zero else 'includes'} {null} at every weight"

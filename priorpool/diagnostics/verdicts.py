@@ -13,6 +13,7 @@ from priorpool.arrays import Array
 from priorpool.labels import listing
 from priorpool.pooling import frames
 from priorpool.pooling.pooled import AGREES, HOLDS_WEIGHT, IN_TENSION, SET_ASIDE, Pooled
+from priorpool.pooling.target import on_link
 
 # From the most reassuring to the least; an effect takes the last that any of its parts has.
 _SUMMARIES = {
@@ -75,7 +76,7 @@ def _effects(
         if code == "sources agree" and "sources set aside" in codes:
             code = "some set aside"
         about = _SUMMARIES[code] + _still_combined(pooled, "aside" in code)
-        conclusion, sentence = _conclusion(row, unaided)
+        conclusion, sentence = _conclusion(row, unaided, target.observed.measure.null)
         about = units[members[0]].text if len(members) == 1 else about
         yield _Verdict(code, f"{sentence} {about}", conclusion)
 
@@ -136,12 +137,14 @@ def _opposed(pooled: Pooled) -> Array:
     target, own = pooled.target, pooled.target.observed.effects
     mean, nu = pooled.source_moments
     held = np.where(pooled.prior.informative, pooled.posterior.averaged.weight, 0)
-    spread = target.family.unit_variance(mean, target.sigma[..., None]) / nu
+    sd = np.sqrt(target.family.unit_variance(mean, target.sigma[..., None]) / nu)
+    if target.first_arm:
+        return np.zeros(own.value.shape, dtype=bool)
+    mean, sd = on_link(target.observed.measure, mean, sd)
+    spread = sd**2
     means, spreads, weights = (
         target.in_effects(np.moveaxis(a, -1, 0)) for a in (mean, spread, held)
     )
-    if len(means) == 1:
-        return np.zeros(own.value.shape, dtype=bool)
     far = np.abs(means[0] - means[1] - own.value) >= FAR * np.sqrt(own.variance + spreads.sum(0))
     moved = np.abs(pooled.effects.mean - own.value) >= 2 * HARMLESS_PULL * own.se
     return np.asarray(((far * weights.min(0)).sum(0) >= HOLDS_WEIGHT) & moved)
@@ -155,7 +158,7 @@ def _unaided(pooled: Pooled) -> Array:
     return np.where(pooled.prior.stated, np.nan, (below < tail) * 1.0 - (below > 1 - tail))
 
 
-def _conclusion(effect: Mapping[Any, float], unaided: float) -> tuple[str, str]:
+def _conclusion(effect: Mapping[Any, float], unaided: float, null: int) -> tuple[str, str]:
     """`unaided` is the side that the diffuse source alone would put it on."""
 
     def side(prefix: str) -> int:
@@ -166,37 +169,39 @@ def _conclusion(effect: Mapping[Any, float], unaided: float) -> tuple[str, str]:
     if np.isnan(effect["estimate"]):
         return "unknown", "The effect cannot be estimated."
     if pooled != own and pooled == unaided:
-        shown = f"put the effect {words[own]} 0" if own else "do not settle the effect's sign"
+        shown = f"put the effect {words[own]} {null}" if own else "do not settle the effect's sign"
         return "holds without borrowing" if own else "inconclusive", (
             f"The new data {shown}. The pooled interval differs through its approximations, "
             "not through the sources; rely on the own-data one."
         )
     if pooled and own == pooled:
-        also = "" if safe == pooled else " The safe interval includes 0, though."
+        also = "" if safe == pooled else f" The safe interval includes {null}, though."
         return (
             "holds without borrowing",
-            f"The effect is {words[pooled]} 0, with or without borrowing.{also}",
+            f"The effect is {words[pooled]} {null}, with or without borrowing.{also}",
         )
     if pooled and own:
         return (
             "reversed by borrowing",
-            f"The new data alone put the effect {words[own]} 0; borrowing puts it {words[pooled]}.",
+            f"The new data alone put the effect {words[own]} {null}; borrowing puts it "
+            f"{words[pooled]}.",
         )
     if pooled and safe == pooled:
         return "holds by the safe interval", (
-            f"The effect is {words[pooled]} 0. The new data alone do not show that, but the safe "
+            f"The effect is {words[pooled]} {null}. The new data alone do not show that, but the "
+            "safe "
             "interval, which stays valid if the sources are wrong, does."
         )
     if pooled:
         return (
             "depends on borrowing",
-            f"The effect is {words[pooled]} 0 only with borrowing: the new data alone do not "
+            f"The effect is {words[pooled]} {null} only with borrowing: the new data alone do not "
             "show that.",
         )
     if own:
         return (
             "lost by borrowing",
-            f"The new data alone put the effect {words[own]} 0; with borrowing the interval "
-            "includes 0.",
+            f"The new data alone put the effect {words[own]} {null}; with borrowing the interval "
+            f"includes {null}.",
         )
-    return "inconclusive", "The interval includes 0, with or without borrowing."
+    return "inconclusive", f"The interval includes {null}, with or without borrowing."

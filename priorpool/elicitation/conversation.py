@@ -51,6 +51,8 @@ class Conversation:
             name = self.saved.resume(expert)
             self.say(f"Carrying on from {counted(len(answers), 'saved answer')}.")
         try:
+            for text in form.about:
+                self.say(text)
             self.say(f"{form.subject} {ABOUT_THE_AVERAGE}")
             self.say("Press Enter to skip a question. Answers are saved as you go; Ctrl-C stops.")
             while not name:
@@ -158,9 +160,13 @@ class Conversation:
             raise judgement.refusal(
                 "out-of-bounds", f"{form.text(outside[0])} is not a possible value."
             )
-        context = Context(binary=form.rate, bounds=None if form.control else form.bounds)
+        context = Context(
+            binary=form.rate, bounds=None if form.control else form.bounds, measure=form.measure
+        )
         belief = fitted(checked(judgement, context, log), context, log)
-        low, q1, q3, high = map(form.text, belief.quantile(np.array([0.05, 0.25, 0.75, 0.95])))
+        low, q1, q3, high = map(
+            form.text, form.measure.shown(belief.quantile(np.array([0.05, 0.25, 0.75, 0.95])))
+        )
         self.say(
             f"This says: even odds that the {form.it} is between {q1} and {q3}, a 1 in 20 chance "
             f"that it is below {low}, and the same that it is above {high}."

@@ -13,6 +13,7 @@ from priorpool.files import Origin
 from priorpool.importers.experts.judgements import possible_range
 from priorpool.importers.experts.read import calibration_tables
 from priorpool.log import Log
+from priorpool.measures import DIFFERENCE, Measure
 from priorpool.pooling.analysis import Analysis
 from priorpool.settings import ExpertSettings
 from priorpool.tables.read import Input
@@ -68,10 +69,14 @@ class Questionnaire:
     rows: tuple[tuple[str, ...], ...]
     blanks: tuple[Blank, ...]
     calibration: tuple[str, ...]
+    measure: Measure
+    about: tuple[str, ...] = ()  # the study and its arms, in the researcher's words
 
     @property
     def it(self) -> str:
         noun = "rate" if self.rate else "average"
+        if not self.measure.natural:
+            return f"true {self.measure.title}"
         return f"true difference in the {noun}" if self.control else f"true {noun}"
 
     def prompt(self, blank: Blank) -> str:
@@ -90,7 +95,7 @@ class Questionnaire:
     def subject(self) -> str:
         noun = "share of people with this outcome" if self.rate else "average"
         what = (
-            f"how much higher or lower the {noun} will be than under {self.control}"
+            self.measure.asks[0].format(noun=noun, control=self.control)
             if self.control
             else f"the {noun} in each arm"
         )
@@ -98,13 +103,13 @@ class Questionnaire:
         limits = [
             f"{word} {self.text(end)}"
             for word, end in (("at least", low), ("at most", high))
-            if np.isfinite(end)
+            if np.isfinite(end) and self.measure.natural
         ]
         return (
             f"The outcome is: {self.outcome}. We ask about {what}."
             + (f" Answers must be {' and '.join(limits)}." if limits and not self.rate else "")
             + (" Give percentages, such as 30%." if self.rate and self.form != "roulette" else "")
-            + (" A negative number means lower." if self.control else "")
+            + (f" {self.measure.asks[1]}" if self.control else "")
         )
 
 
@@ -122,6 +127,7 @@ def build_questionnaire(
     calibration: Path | None,
 ) -> Questionnaire:
     layout, settings = analysis.layout, analysis.experiment.settings
+    effects = effects or not analysis.measure.from_counts
     if form not in (*_FORMS, "roulette"):
         raise problem("bad-setting", f'the form is "{form}". Use range, quartiles or roulette.')
     if effects and not layout.has_effects:
@@ -129,8 +135,11 @@ def build_questionnaire(
             "bad-setting",
             "questions about effects need a control and another arm. Set arms and control.",
         )
-    bounds = possible_range(analysis.outcome.percent, settings.bounds, effects)
-    against = (layout.arms[0],) if effects else ()
+    measure = analysis.measure if effects else DIFFERENCE
+    rate = analysis.outcome.percent and measure.natural
+    bounds = possible_range(rate, settings.bounds if measure.natural else None, effects)
+    bounds = (1e-6, np.inf) if measure.is_ratio else bounds
+    against = (layout.arms[0], measure.name)[: effects * (2 - measure.natural)]
     rows = tuple(
         (arm, *against, *layout.group(group).values())
         for group in range(min(layout.shape[0], MOST_QUESTIONS + 1))
@@ -145,14 +154,26 @@ def build_questionnaire(
     return Questionnaire(
         form,
         analysis.experiment.outcome_name,
-        analysis.outcome.percent,
-        layout.arms[0] if effects else None,
+        rate,
+        analysis.experiment.arm_words(0) if effects else None,
         bounds,
-        None if analysis.outcome.percent or np.isnan(sigma) else float(sigma),
-        ("Arm", *(["Compared with"] if effects else []), *layout.by),
+        None
+        if not (analysis.outcome.has_sigma and measure.natural) or np.isnan(sigma)
+        else float(sigma),
+        ("Arm", *["Compared with", "Measure"][: len(against)], *layout.by),
         rows,
-        _FORMS.get(form) or _bins(span or bounds, bounds, analysis.outcome.percent),
+        _FORMS.get(form) or _bins(span or bounds, bounds, rate),
         _calibration_questions(calibration) if calibration else (),
+        measure,
+        tuple(
+            filter(
+                None,
+                [
+                    settings.description,
+                    *(f"{arm}: {text}" for arm, text in analysis.experiment.described.items()),
+                ],
+            )
+        ),
     )
 
 

@@ -135,6 +135,7 @@ def _instructions(sheet: Worksheet, questionnaire: Questionnaire) -> None:
                 "We are running a study, and would value your judgement of what it will find. "
                 "No statistics is needed."
             ),
+            *questionnaire.about,
             questionnaire.subject,
             ABOUT_THE_AVERAGE,
         ],
@@ -216,7 +217,12 @@ def _answer_sheet(
         for at in range(len(labels))
     ]
     widths += [12] * len(blanks) + [30 if header == "Check" else 15 for header in feedback] + [26]
-    _frame(sheet, (questionnaire.subject, ABOUT_THE_AVERAGE), name, headers, widths)
+    texts = (
+        questionnaire.subject,
+        ABOUT_THE_AVERAGE,
+        *filter(None, ["\n".join(questionnaire.about)]),
+    )
+    _frame(sheet, texts, name, headers, widths)
     _rows(sheet, rows, blanks, answers, len(headers))
     numbers = range(HEADER_ROW + 1, HEADER_ROW + 1 + len(rows))
     for blank in blanks:

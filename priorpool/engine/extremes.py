@@ -9,24 +9,29 @@ from priorpool.arrays import Array, chunks, floats
 from priorpool.engine.mixture import Mixture, NormalMixture
 
 
-def extremes(arms: Mixture, cuts: int = 4) -> tuple[Array, Array]:
+def extremes(arms: Mixture, cuts: int = 4, offset: Array | float = 0.0) -> tuple[Array, Array]:
     """For independent arms (..., A). NaN throughout a group in which an arm is undefined.
 
-    `cuts`, an even number, is how finely the gaps between knots are divided.
+    `cuts`, an even number, is how finely the gaps between knots are divided. `offset`
+    (..., A) is added to the arms.
     """
     shape = arms.weight.shape[:-1]
     groups = arms.pruned().map(lambda array: array.reshape(-1, *array.shape[-2:]))
     count, width = groups.weight.shape[1:]
+    offsets = np.broadcast_to(offset, shape).reshape(-1, count, 1)
     levels = special.ndtr(np.linspace(-5.8, 5.8, max(14, 100 // max(3, count))))
     result = np.full((2, len(groups.weight), count), np.nan)
     defined = np.flatnonzero(~np.isnan(groups.mean).any(-1))
     for block in chunks(len(defined), count * count * len(levels) * cuts * width, 2**19):
         chosen = groups[defined[block]][:, :, None]
         # Knots at every arm's quantiles resolve wide and narrow distributions alike.
-        coarse = np.sort(chosen.quantile(levels).reshape(len(chosen.weight), 1, -1), -1)
+        coarse = np.sort(
+            (chosen.quantile(levels) + offsets[defined[block]]).reshape(len(chosen.weight), 1, -1),
+            -1,
+        )
         steps = coarse[..., :-1, None] + np.diff(coarse)[..., None] * np.arange(cuts) / cuts
         fine = np.concatenate([steps.reshape(len(coarse), 1, -1), coarse[..., -1:]], -1)
-        below = chosen.cdf(fine)
+        below = chosen.cdf(fine - offsets[defined[block]])
         for side, curve in enumerate((below, 1 - below[..., ::-1])):
             richardson = (4 * _leads(curve) - _leads(curve[..., ::2])) / 3
             result[side, defined[block]] = np.clip(richardson, 0, 1)

@@ -1,4 +1,4 @@
-"""Mixtures of normals and of betas. Components lie on the last axis."""
+"""Mixtures of normals, betas and gammas. Components lie on the last axis."""
 
 from __future__ import annotations
 
@@ -84,6 +84,17 @@ class Mixture(ABC):
     @abstractmethod
     def draw_from(self, rng: np.random.Generator) -> Array:
         """One draw from every component."""
+
+    def nodes(self, count: int) -> tuple[Array, Array]:
+        """Per component, points (..., count) and weights that integrate a smooth function."""
+        z, weight = special.roots_hermitenorm(count)
+        points = self.means[..., None] + np.sqrt(self.variances)[..., None] * z
+        return points, weight / weight.sum() + 0 * points
+
+    @property
+    def rough(self) -> Array:
+        """The components that are skewed or have a corner, as with few events."""
+        return np.zeros(self.weight.shape, dtype=bool)
 
     def map(self, change: Callable[[Array], Array]) -> Self:
         """Apply one array operation to the weights and to each parameter."""
@@ -243,6 +254,76 @@ class BetaMixture(Mixture):
     def draw_from(self, rng: np.random.Generator) -> Array:
         return floats(rng.beta(self.a, self.b))
 
+    def nodes(self, count: int) -> tuple[Array, Array]:
+        """Gauss-Hermite nodes on the logit scale, reweighted to the true density."""
+        a, b = self.a[..., None], self.b[..., None]
+        z, spread = special.roots_hermitenorm(count)[0], np.sqrt(_trigamma(a) + _trigamma(b))
+        logit = special.digamma(a) - special.digamma(b) + z * spread
+        return floats(special.expit(logit)), _reweighted(
+            a * logit - (a + b) * np.logaddexp(0, logit)
+        )
+
+    @property
+    def rough(self) -> Array:
+        return np.asarray(np.minimum(self.a, self.b) < 3)
+
     def _bracket(self, p: Array) -> tuple[Array, Array]:
         low, high = super()._bracket(p)
         return np.maximum(low, 0), np.minimum(high, 1)
+
+
+@dataclass(frozen=True)
+class GammaMixture(Mixture):
+    """With shape `a` and rate `b`."""
+
+    a: Array
+    b: Array
+
+    @property
+    def means(self) -> Array:
+        return floats(self.a / self.b)
+
+    @property
+    def variances(self) -> Array:
+        return floats(self.a / self.b**2)
+
+    def cdfs(self, x: Array) -> Array:
+        return floats(special.gammainc(self.a, self.b * np.maximum(x, 0)))
+
+    def densities(self, x: Array) -> Array:
+        scaled = self.b * np.maximum(x, 1e-300)
+        log_density = special.xlogy(self.a - 1, scaled) - scaled - special.gammaln(self.a)
+        return np.where(x > 0, self.b * np.exp(log_density), 0)
+
+    def spans(self) -> tuple[Array, Array]:
+        low, high = (
+            special.gammaincinv(self.a, NEGLIGIBLE),
+            special.gammainccinv(self.a, NEGLIGIBLE),
+        )
+        return floats(low / self.b), floats(high / self.b)
+
+    def draw_from(self, rng: np.random.Generator) -> Array:
+        return floats(rng.gamma(self.a, 1 / self.b))
+
+    def nodes(self, count: int) -> tuple[Array, Array]:
+        a, z = self.a[..., None], special.roots_hermitenorm(count)[0]
+        logs = np.minimum(special.digamma(a) + z * np.sqrt(_trigamma(a)), 700)
+        return floats(np.exp(logs) / self.b[..., None]), _reweighted(a * logs - np.exp(logs))
+
+    @property
+    def rough(self) -> Array:
+        return np.asarray(self.a < 3)
+
+    def _bracket(self, p: Array) -> tuple[Array, Array]:
+        low, high = super()._bracket(p)
+        return np.maximum(low, 0), high
+
+
+def _reweighted(log_density: Array) -> Array:
+    z, weight = special.roots_hermitenorm(log_density.shape[-1])
+    return floats(special.softmax(log_density + z * z / 2 + np.log(weight), -1))
+
+
+def _trigamma(x: Array) -> Array:
+    """Close enough for placing nodes, and far faster than scipy's."""
+    return floats(1 / x**2 + 1 / (x + 0.5))

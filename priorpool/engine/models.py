@@ -59,11 +59,11 @@ def pool_binary(mean: Array, n: Array, prior: Prior) -> Posterior:
 def log_beta_marginal(events: Array, others: Array, a: Array, b: Array) -> Array:
     """log B(a + events, b + others) − log B(a, b)."""
     return floats(
-        _log_rising(a, events) + _log_rising(b, others) - _log_rising(a + b, events + others)
+        log_rising(a, events) + log_rising(b, others) - log_rising(a + b, events + others)
     )
 
 
-def _log_rising(start: Array, steps: Array) -> Array:
+def log_rising(start: Array, steps: Array) -> Array:
     """log Γ(start + steps) − log Γ(start); Stirling's series avoids cancellation at huge ν."""
     end = start + steps
     series = (start - 0.5) * np.log1p(steps / start) + steps * (np.log(end) - 1)
@@ -84,23 +84,25 @@ def gaussian_source_moments(prior: Prior, observed: Array, sigma: Array) -> tupl
     if len(prior.starts) == means.shape[-1]:
         return means, prior.nu
     unit = sigma[..., None] ** 2
-    mean, variance = _moments(prior, means, unit / prior.nu)
-    return _keep_simple(prior, means, mean), _keep_simple(prior, prior.nu, ratio(unit, variance, 1))
+    mean, variance = source_moments(prior, means, unit / prior.nu)
+    return keep_simple(prior, means, mean), keep_simple(prior, prior.nu, ratio(unit, variance, 1))
 
 
 def binary_source_moments(prior: Prior) -> tuple[Array, Array]:
     if len(prior.starts) == prior.mean.shape[-1]:
         return prior.mean, prior.nu
-    mean, variance = _moments(prior, prior.mean, prior.mean * (1 - prior.mean) / (prior.nu + 1))
+    mean, variance = source_moments(
+        prior, prior.mean, prior.mean * (1 - prior.mean) / (prior.nu + 1)
+    )
     nu = ratio(mean * (1 - mean), variance, 2) - 1
-    return _keep_simple(prior, prior.mean, mean), _keep_simple(prior, prior.nu, nu)
+    return keep_simple(prior, prior.mean, mean), keep_simple(prior, prior.nu, nu)
 
 
-def _moments(prior: Prior, means: Array, variances: Array) -> tuple[Array, Array]:
+def source_moments(prior: Prior, means: Array, variances: Array) -> tuple[Array, Array]:
     mean = prior.total(prior.within * means)
     return mean, prior.total(prior.within * (variances + (means - prior.spread(mean)) ** 2))
 
 
-def _keep_simple(prior: Prior, components: Array, merged: Array) -> Array:
+def keep_simple(prior: Prior, components: Array, merged: Array) -> Array:
     single = np.diff(prior.starts, append=prior.mean.shape[-1]) == 1
     return np.where(single | ~prior.present, components[..., prior.starts], merged)

@@ -81,6 +81,28 @@ class Rate(Estimate):
 
 
 @dataclass(frozen=True)
+class EventRate(Estimate):
+    """Events per unit of an exposure that is worth `n`, tested exactly (Garwood's interval)."""
+
+    n: Array
+
+    def interval(self, level: float) -> tuple[Array, Array]:
+        tail = (1 - level) / 2
+        n = self.n * (special.ndtri(tail) / t_quantile(self.freedom, tail)) ** 2
+        events = np.maximum(self.value * n, 1e-300)
+        lower, upper = special.gammaincinv(events, tail), special.gammainccinv(events + 1, tail)
+        return ratio(lower, n), ratio(upper, n)
+
+    def score(self, truth: Array) -> Array:
+        events, expected = self.value * self.n, np.maximum(truth, 0) * self.n
+        at_least = np.where(
+            events > 0, special.gammainc(np.maximum(events, 1e-9), expected), truth >= 0
+        )
+        tail = np.clip(0.5, special.gammainc(events + 1, expected), at_least)
+        return _as_normal(-special.ndtri(np.clip(tail, 1e-300, 1 - 1e-16)), self.freedom)
+
+
+@dataclass(frozen=True)
 class RiskDifference(Estimate):
     """Tested by Miettinen and Nurminen's score, which holds its level in small samples."""
 

@@ -98,6 +98,24 @@ class Prior:
         moved = self.mean if mean is None else np.where(self.vague, mean, self.mean)
         return replace(self, mean=moved, nu=np.where(self.vague, nu, self.nu), centred=mean is None)
 
+    def units(self, row: int, chosen: Array) -> Prior:
+        """The prior of some cells of one group, as a group of its own."""
+        arrays = (self.mean, self.nu, self.within, self.vague, self.relative, self.weight)
+        mean, nu, within, vague, relative, weight = (
+            a[..., row : row + 1, chosen, :] for a in arrays
+        )
+        return Prior(
+            mean,
+            nu,
+            within,
+            vague,
+            relative,
+            self.starts,
+            self.centred,
+            weight[..., 0],
+            self.stated,
+        )
+
     def unit(self, index: tuple[int, ...]) -> Prior:
         """The prior of one cell."""
         arrays = (self.mean, self.nu, self.within, self.vague, self.relative)

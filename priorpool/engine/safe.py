@@ -7,6 +7,7 @@ holds for any f that does not depend on the estimate, so f may be simplified fre
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -50,10 +51,8 @@ class Predictive:
         return NormalMixture(*(np.concatenate([getattr(s, n) for s in sides], -1) for n in names))
 
 
-def safe_interval(
-    own: Estimate, prior: Predictive, level: float, slack: Array | float = 0.0
-) -> tuple[Array, Array]:
-    """`slack` is a continuity correction, added at both ends."""
+def _test(own: Estimate, prior: Predictive, level: float) -> Callable[[Array, int], Array]:
+    """Whether a true value so many standard errors to one side of the estimate is accepted."""
     alpha, se = 1 - level, own.se
     unit = se[..., None]
     loc = (prior.fixed.loc - own.value[..., None]) / unit
@@ -69,13 +68,33 @@ def safe_interval(
         total = np.exp(logs - peak[..., None]).sum(-1) + np.exp(floor - peak)
         return floats(peak + np.log(total) + z * z / 2)
 
+    def accepted(distance: Array, side: int) -> Array:
+        truth = side * distance
+        near = np.clip(own.score(own.value + truth * se), -1e6, 1e6)
+        spare = alpha - special.ndtr(side * near)
+        far = -side * special.ndtri(np.maximum(spare, 1e-300))
+        return np.asarray((spare <= 0) | (statistic(truth, near) <= statistic(truth, far)))
+
+    return accepted
+
+
+def safely_beyond(own: Estimate, prior: Predictive, level: float, value: Array, side: int) -> Array:
+    """Whether the test rejects this value, with the estimate on that side of it."""
+    distance = side * (own.value - value) / own.se
+    with np.errstate(invalid="ignore"):
+        return np.asarray((distance > 0) & ~_test(own, prior, level)(distance, -side))
+
+
+def safe_interval(
+    own: Estimate, prior: Predictive, level: float, slack: Array | float = 0.0
+) -> tuple[Array, Array]:
+    """`slack` is a continuity correction, added at both ends."""
+    alpha, se, test = 1 - level, own.se, _test(own, prior, level)
+    loc = (prior.fixed.loc - own.value[..., None]) / se[..., None]
+
     def end(side: int) -> Array:
         def accepted(distance: Array) -> Array:
-            truth = side * distance
-            near = np.clip(own.score(own.value + truth * se), -1e6, 1e6)
-            spare = alpha - special.ndtr(side * near)
-            far = -side * special.ndtri(np.maximum(spare, 1e-300))
-            return np.asarray((spare <= 0) | (statistic(truth, near) <= statistic(truth, far)))
+            return test(distance, side)
 
         # With t quantiles the accepted values can have gaps, so look for the outermost.
         usual = t_quantile(own.freedom, 1 - alpha / 2) + 0 * se

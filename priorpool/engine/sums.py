@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,11 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from priorpool.arrays import Array, chunks, floats
-from priorpool.engine.betas import quick_difference_cdf
+from priorpool.arrays import Array, chunks, floats, ratio
 from priorpool.engine.extremes import extremes
 from priorpool.engine.mixture import (
-    BetaMixture,
     Distribution,
     Mixture,
     NormalMixture,
@@ -116,13 +115,14 @@ class Convolved:
         return floats(self.terms.variance.sum(-1))
 
     def cdf(self, x: ArrayLike) -> Array:
-        if self.quickly and isinstance(self.terms, BetaMixture):
-            return quick_difference_cdf(self.terms[..., 0], self.terms[..., 1], x)
-        if not np.any(x) and not isinstance(self.terms, NormalMixture):
+        points = np.broadcast_to(floats(x), self.mean.shape)
+        if self.quickly:
+            return _quick_cdf(self.terms, points)
+        if not isinstance(self.terms, NormalMixture):
             # Two rates without events both pile up at 0, which no even grid resolves.
-            return extremes(self.terms, cuts=8)[1][..., 0]
-        points = np.broadcast_to(floats(x) - self.mean, self.mean.shape).ravel()
-        values = [np.interp(at, *table) for at, table in zip(points, self._tables, strict=True)]
+            return extremes(self.terms, 8, points[..., None] * [0, 1])[1][..., 0]
+        gaps = zip((points - self.mean).ravel(), self._tables, strict=True)
+        values = [np.interp(at, *table) for at, table in gaps]
         return floats(special.ndtr(floats(values))).reshape(self.mean.shape)
 
     def quantile(self, p: float) -> Array:
@@ -133,6 +133,35 @@ class Convolved:
     def _tables(self) -> list[tuple[Array, Array]]:
         """Per difference, distances from the mean and the probit of the CDF there."""
         return [_convolve(self.terms[index].pruned()) for index in np.ndindex(self.mean.shape)]
+
+
+def _quick_cdf(terms: Mixture, x: Array) -> Array:
+    """To about 0.001, and fast enough for every draw of a simulation."""
+    rows, points = terms.map(lambda array: array.reshape(-1, *array.shape[-2:])), x.ravel()
+    result = np.empty(len(points))
+    for part in chunks(len(points), terms.weight.shape[-1] ** 2, 2**18):
+        result[part] = _quick_rows(rows[part], points[part])
+    return result.reshape(x.shape)
+
+
+def _quick_rows(terms: Mixture, x: Array) -> Array:
+    """Each pair of components that matters is integrated over the narrower of the two."""
+    pair = terms.weight[:, 0, :, None] * terms.weight[:, 1, None, :]
+    row, *places = np.nonzero(pair > 1e-3 / np.count_nonzero(pair, (1, 2), keepdims=True).clip(1))
+    kept, index = pair[row, *places], (row[:, None], np.arange(2), np.stack(places, -1))
+    means, variances = terms.means[index], terms.variances[index]
+    z = (x[row] - means @ _SIGNS) / np.sqrt(variances.sum(-1))
+    below, narrow, rough = special.ndtr(z), variances.argmin(-1), terms.rough[index].any(-1)
+    for chosen, count in (((np.abs(z) < 4.5) & ~rough, 5), ((np.abs(z) < 9) & rough, 24)):
+        at, side = np.flatnonzero(chosen), narrow[chosen]
+        inner, outer = (
+            terms.map(operator.itemgetter((row[at], arm, index[2][at, arm])))
+            for arm in (side, 1 - side)
+        )
+        points, weight = inner.nodes(count)
+        found = (outer.cdfs((points - (_SIGNS[side] * x[row[at]])[:, None]).T).T * weight).sum(-1)
+        below[at] = np.where(side, found, 1 - found)
+    return ratio(np.bincount(row, kept * below, len(x)), np.bincount(row, kept, len(x)))
 
 
 def _convolve(terms: Mixture) -> tuple[Array, Array]:

@@ -89,6 +89,9 @@ class Binary(Family):
     def sampling(self, n: float, sigma: float) -> Sampling:
         return _Binomial(n)
 
+    def chance_below(self, mean: Array, truth: Array, n: Array, sigma: Array) -> Array:
+        return binomial_cdf(np.floor(np.clip(mean, -1, 2) * n + 1e-9), n, truth)
+
     def safe_interval(
         self, own: Estimate, sigma: Array, prior: Prior, level: float
     ) -> tuple[Array, Array]:

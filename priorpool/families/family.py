@@ -93,6 +93,10 @@ class Family(ABC):
     def sampling(self, n: float, sigma: float) -> Sampling: ...
 
     @abstractmethod
+    def chance_below(self, mean: Array, truth: Array, n: Array, sigma: Array) -> Array:
+        """That the mean of `n` units is at most this."""
+
+    @abstractmethod
     def safe_interval(
         self, own: Estimate, sigma: Array, prior: Prior, level: float
     ) -> tuple[Array, Array]: ...

@@ -70,6 +70,9 @@ class Gaussian(Family):
     def sampling(self, n: float, sigma: float) -> Sampling:
         return _NormalMean(n, sigma)
 
+    def chance_below(self, mean: Array, truth: Array, n: Array, sigma: Array) -> Array:
+        return floats(special.ndtr((mean - truth) * np.sqrt(n) / sigma))
+
     def safe_interval(
         self, own: Estimate, sigma: Array, prior: Prior, level: float
     ) -> tuple[Array, Array]:

@@ -8,34 +8,43 @@ from dataclasses import replace
 
 import numpy as np
 
-from priorpool.arrays import Array, fill
+from priorpool.arrays import Array, fill, ratio
 from priorpool.categories import Categories, combinations
 from priorpool.errors import InputError, problem
 from priorpool.experiment import Cells, Experiment, Layout
-from priorpool.families import BINARY, GAUSSIAN, Family
+from priorpool.families import BINARY, COUNT, GAUSSIAN, Family
+from priorpool.importers.elsewhere import estimated_elsewhere
 from priorpool.importers.layout import arrange
 from priorpool.importers.regression.adjustment import adjust
+from priorpool.importers.regression.hazards import with_hazards
 from priorpool.importers.studies.read import read_summary
 from priorpool.importers.units.moments import Moments
 from priorpool.importers.units.read import UnitFile
 from priorpool.importers.units.records import FINGERPRINT_ROWS, Units, join_units
 from priorpool.log import Log, Progress, no_progress
-from priorpool.settings import ExperimentSettings
+from priorpool.settings import ExperimentSettings, Model
 from priorpool.sources import Claims
 from priorpool.tables.read import Input
 
 STAGES = 25
-_EVERY_ROW = ("controls", "strata", "cluster", "weights", "order")
+_EVERY_ROW = ("controls", "strata", "cluster", "weights", "order", "time")
 
 
 def load_experiment(
-    given: Input, settings: ExperimentSettings, log: Log, progress: Progress = no_progress
+    given: Input,
+    settings: ExperimentSettings,
+    model: Model,
+    log: Log,
+    progress: Progress = no_progress,
 ) -> Experiment:
     if settings.outcome is None:
-        return _from_summary(given, settings, log)
+        return _from_summary(given, settings, model, log)
     file = UnitFile(given, settings, order=settings.order)
-    if any(getattr(settings, name) for name in _EVERY_ROW):
-        return _from_all_units(file.whole(log, progress), settings, log)
+    counts = bool(settings.exposure) or model.family == "count" or model.measure == "IRR"
+    if counts or any(getattr(settings, name) for name in _EVERY_ROW):
+        units = file.whole(log, progress)
+        whole = not ((units.outcome < 0) | (units.outcome % 1 > 0)).any()
+        return _from_all_units(units, settings, counts and whole and not settings.time, log)
     (moments, binary, first), spellings = file.reduced(_summed, log, progress)
     arms, *groups = (
         labels.renamed({name: name for name in spellings.get(column, ())})
@@ -74,7 +83,9 @@ def _require_rows(count: Array, settings: ExperimentSettings, where: str) -> Non
         raise problem("empty-table", "there are no rows of data under the header.", where)
 
 
-def _from_all_units(units: Units, settings: ExperimentSettings, log: Log) -> Experiment:
+def _from_all_units(
+    units: Units, settings: ExperimentSettings, counts: bool, log: Log
+) -> Experiment:
     _require_rows(units.rows, settings, str(units.origin))
     layout, group, arm = arrange(units.arm, units.groups, settings, str(units.origin), log)
 
@@ -86,8 +97,14 @@ def _from_all_units(units: Units, settings: ExperimentSettings, log: Log) -> Exp
             layout, group[example], arm[example], moments.count, moments.mean, moments.sd
         )
         plain = Experiment(layout, cells, _family(units.binary), settings, units.origin)
-        regress = units.needs_regression and len(rows) > 0
-        return adjust(plain, chosen, group[rows], notes) if regress else plain
+        if not len(rows):
+            return plain
+        if counts or chosen.time is not None:
+            plain = _per_exposure(plain, chosen, group[rows], arm[rows])
+        if chosen.time is not None:
+            return with_hazards(plain, chosen, group[rows], notes)
+        chosen = chosen.as_rates() if counts else chosen
+        return adjust(plain, chosen, group[rows], notes) if chosen.needs_regression else plain
 
     usable = np.flatnonzero(~np.isnan(units.outcome))
 
@@ -111,6 +128,16 @@ def _from_all_units(units: Units, settings: ExperimentSettings, log: Log) -> Exp
     )
 
 
+def _per_exposure(plain: Experiment, units: Units, group: Array, arm: Array) -> Experiment:
+    spans = next(v for v in (units.time, units.exposure, np.ones(len(group))) if v is not None)
+    exposure, events = np.zeros((2, *plain.layout.shape))
+    np.add.at(exposure, (group, arm), spans)
+    np.add.at(events, (group, arm), units.outcome)
+    mean = ratio(events, exposure)
+    cells = replace(plain.cells, mean=mean, sd=np.sqrt(mean), exposure=exposure)
+    return replace(plain, cells=cells, family=COUNT)
+
+
 def _on_grid(
     layout: Layout, group: Array, arm: Array, count: Array, mean: Array, sd: Array
 ) -> Cells:
@@ -121,12 +148,14 @@ def _on_grid(
     return Cells.summarised(cells.count, cells.mean, cells.sd)
 
 
-def _from_summary(given: Input, settings: ExperimentSettings, log: Log) -> Experiment:
+def _from_summary(given: Input, settings: ExperimentSettings, model: Model, log: Log) -> Experiment:
     needs_rows = (*_EVERY_ROW, "event")
     if used := [name for name in needs_rows if getattr(settings, name)]:
         message = f"{used[0]} needs one row per unit. Set outcome, or remove {used[0]}."
         raise problem("bad-setting", message, given.origin.name)
-    claims = read_summary(given, settings, log)
+    claims, measure = read_summary(given, settings, model.measure, log)
+    if measure is not None:
+        return estimated_elsewhere(claims, measure, settings, log)
     _require_rows(claims.n, settings, str(claims.origin))
     groups = [claims.groups[name] for name in settings.by]
     layout, group, arm = arrange(claims.arm, groups, settings, str(claims.origin), log)
@@ -145,6 +174,18 @@ def _from_summary(given: Input, settings: ExperimentSettings, log: Log) -> Exper
         ),
     )
     n, mean = claims.n, claims.mean
+    counts = (
+        model.family == "count" or model.measure == "IRR" or settings.exposure or np.isnan(n).any()
+    )
+    if counts and not np.isnan(claims.exposure).any():
+        message = (
+            "events and exposure alone were taken as Poisson. Rows per unit allow for more spread."
+        )
+        log.info("poisson-assumed", message, str(claims.origin))
+        mean = fill(mean * n / claims.exposure, mean)
+        cells = _on_grid(layout, group, arm, fill(n, claims.exposure), mean, np.sqrt(mean))
+        exposure = _on_grid(layout, group, arm, claims.exposure, mean, mean).count
+        return Experiment(layout, replace(cells, exposure=exposure), COUNT, settings, claims.origin)
     of_rate = np.sqrt(np.abs(mean * (1 - mean)) * n / np.maximum(n - 1, 1))
     sd = np.where(claims.counted, of_rate, fill(claims.sd, claims.se * np.sqrt(n)))
     binary = bool(claims.counted[n > 0].all() and claims.counted.any())
@@ -172,7 +213,15 @@ def planned_experiment(
         settings = settings.altered(groups={name: labels.names for name, labels in groups.items()})
     nothing = Categories.of([])
     layout, _, _ = arrange(nothing, [nothing] * len(settings.by), settings, where, log)
-    measured = [c.counted[~c.effect] for c in claims if c.kind != "expert"]
-    counted = np.concatenate(measured) if measured else np.zeros(0, dtype=bool)
-    binary = bool(counted.any()) or settings.event is not None
-    return Experiment(layout, Cells.empty(layout.shape), _family(binary), settings)
+    return Experiment(
+        layout, Cells.empty(layout.shape), family_of_claims(claims, settings), settings
+    )
+
+
+def family_of_claims(claims: Sequence[Claims], settings: ExperimentSettings) -> Family:
+    """The outcome's kind, where no new data show it."""
+    data = [c for c in claims if c.kind != "expert"]
+    unsized = any((~np.isnan(c.exposure) & np.isnan(c.n)).any() for c in data)
+    if settings.exposure or settings.time or unsized:
+        return COUNT
+    return _family(any(c.counted[~c.effect].any() for c in data) or settings.event is not None)

@@ -4,32 +4,58 @@ from __future__ import annotations
 
 import numpy as np
 
-from priorpool.arrays import Array
-from priorpool.engine import sums
-from priorpool.engine.mixture import Distribution, Mixture
+from priorpool.arrays import Array, floats, ratio
+from priorpool.engine.mixture import Mixture
 from priorpool.engine.own_data import Estimate, Guarded, Rate, RiskDifference, few_events
-from priorpool.measures.measure import Measure
+from priorpool.measures.measure import Arm, Measure
 
 
 class Difference(Measure):
-    name, sign = "MD", "−"
+    name, title, families, natural = "MD", "difference", ("gaussian", "count", "binary"), True
+    asks = (
+        "how much higher or lower the {noun} will be than under {control}",
+        "A negative number means lower.",
+    )
+
+    def link(self, mean: Array, sd: Array) -> Array:
+        return mean
+
+    unlink = link  # type: ignore[assignment]
+
+    def slope(self, mean: Array, sd: Array) -> Array:
+        return np.ones(1)
+
+    def from_arms(self, treated: Arm, control: Arm) -> tuple[Array, Array, Array]:
+        one, other = (ratio(arm.sd**2, arm.n * arm.trust) for arm in (treated, control))
+        return floats(treated.mean - control.mean), one, other
 
     def own(
-        self, treated: Estimate, control: Estimate, covariance: Array | None, freedom: Array
+        self,
+        arms: tuple[Arm, Arm],
+        cells: tuple[Estimate, Estimate],
+        correlation: Array | None,
+        freedom: Array,
     ) -> Estimate:
+        treated, control = cells
         value, variance = treated.value - control.value, treated.variance + control.variance
-        if covariance is not None:
-            variance = np.maximum(variance - 2 * covariance, 1e-12 * variance)
+        if correlation is not None:
+            variance = np.maximum(
+                variance - 2 * correlation * treated.se * control.se, 1e-12 * variance
+            )
         if not (isinstance(treated, Rate) and isinstance(control, Rate)):
             return Estimate(value, variance, freedom)
-        if covariance is None:
+        if correlation is None:
             return RiskDifference(value, variance, freedom, treated, control)
         one, other = treated.effective, control.effective
         counted = RiskDifference(value, variance, freedom, one, other)
         return Guarded(value, variance, freedom, counted, few_events(one, other))
 
-    def between(self, treated: Mixture, control: Mixture, quickly: bool) -> Distribution:
-        return sums.difference(treated, control, quickly)
+    def linked(self, mixture: Mixture) -> Mixture:
+        return mixture
 
 
-DIFFERENCE = Difference()
+class _OfRisks(Difference):
+    name, title = "RD", "difference of rates"
+
+
+DIFFERENCE, RISK_DIFFERENCE = Difference(), _OfRisks()

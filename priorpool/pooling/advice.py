@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from priorpool.arrays import Array
-from priorpool.families import GAUSSIAN
+from priorpool.families import COUNT, GAUSSIAN
 from priorpool.labels import counted, listing
 from priorpool.log import Log
 from priorpool.pooling.analysis import Analysis
@@ -56,7 +56,7 @@ def _settings(analysis: Analysis, log: Log) -> None:
     if analysis.outcome is not analysis.observed.family:
         log.info(
             "working-model",
-            "with controls, the binary outcome is pooled by a Gaussian working model.",
+            "with controls, the outcome is pooled by a Gaussian working model.",
         )
     if not target.has_risk:
         message = (
@@ -69,7 +69,7 @@ def _settings(analysis: Analysis, log: Log) -> None:
             "no-effects", 'borrow = "effects" needs a control and another arm; cells were pooled.'
         )
     if model.sigma is not None and not analysis.observed.family.has_sigma:
-        log.info("sigma-unused", "sigma does not apply to a binary outcome.")
+        log.info("sigma-unused", "sigma does not apply to a rate.")
     if model.combined and analysis.target.combined is None:
         log.warn("no-combined", "there is no study or pilot to build the combined source from.")
 
@@ -83,6 +83,8 @@ def _unused_sources(analysis: Analysis, log: Log) -> None:
     if other is None:
         return
     used = set(_sources(analysis, analysis.target.grid.present))
+    # Those with both arms and no effect have had their own note.
+    used |= set(_sources(analysis, other.present[:, 1:] & other.present[:, :1] & by_effects))
     unused = _names(analysis, [n for n in _sources(analysis, other.present) if n not in used])
     if unused and by_effects:
         message = (
@@ -100,7 +102,7 @@ def _unused_sources(analysis: Analysis, log: Log) -> None:
 
 def _scales(analysis: Analysis, log: Log) -> None:
     lineup, cells = analysis.lineup, analysis.lineup.cells
-    if not analysis.outcome.has_sigma or not cells.mean.size:
+    if not analysis.outcome.has_sigma or not cells.mean.size or not analysis.measure.natural:
         return
     n, se, sd = map(lineup.column, ("n", "se", "sd"))
     implied = np.where(n >= 5, np.where(np.isnan(sd), se * np.sqrt(n), sd), np.nan)
@@ -128,7 +130,7 @@ def _overprecise_studies(analysis: Analysis, log: Log) -> None:
     """An effect in other units, such as SDs or logs, shows as a precision no study could have."""
     lineup, grid = analysis.lineup, analysis.target.grid
     applies = any((np.isnan(claims.n) | claims.effect).any() for claims in lineup.claims)
-    if not applies or not grid.mean.size:
+    if not applies or not grid.mean.size or analysis.target.family is COUNT:
         return
     nu, n = grid.nu(analysis.target.sigma), lineup.column("n")[grid.row]
     unchecked = np.isnan(n) | (lineup.column("effect")[grid.row] > 0)
@@ -224,7 +226,7 @@ def _correlated_arms(analysis: Analysis, log: Log) -> None:
     if observed.covariance is None or not analysis.layout.has_effects:
         return
     independent = observed.variance[:, 1:] + observed.variance[:, :1]
-    linked = (np.abs(np.log(independent / observed.effects.variance)) > 0.4).any()
+    linked = (np.abs(2 * observed.covariance[:, 0, 1:] / independent) > 1 / 3).any()
     if linked and type(analysis.target) is CellTarget:
         message = (
             "arms share clusters, but pooling by cells treats them as independent, so the "

@@ -14,6 +14,7 @@ from priorpool.experiment import Layout
 from priorpool.families import Family
 from priorpool.labels import listing, natural_order
 from priorpool.log import Log
+from priorpool.measures import MEASURES, Measure
 from priorpool.pooling.lineup import ClaimGrid, LinearPool, Lineup
 from priorpool.pooling.matching import match
 from priorpool.pooling.precision import precision_of
@@ -56,7 +57,17 @@ def align(
             }
         )
         offset += len(batch)
-    return _pack(_joined(entries), layout, names, kinds, panels, tuple(claims), family, log)
+    return _pack(
+        _joined(entries),
+        layout,
+        names,
+        kinds,
+        panels,
+        tuple(claims),
+        family,
+        MEASURES[model.measure or "MD"],
+        log,
+    )
 
 
 def _joined(entries: list[dict[str, Array]]) -> dict[str, Array]:
@@ -109,6 +120,7 @@ def _pack(
     panels: dict[str, float],
     claims: tuple[Claims, ...],
     family: Family,
+    measure: Measure,
     log: Log,
 ) -> Lineup:
     groups, arms = layout.shape
@@ -158,7 +170,7 @@ def _pack(
     effects = grid(1) if layers > 1 else None
     lineup = Lineup(names, kinds, source, int(starts[1]), pools, grid(0), effects, claims)
     _report_clashes(lineup, entry, winner[flat], layout, log)
-    return replace(lineup, cells=_with_implied_cells(lineup, family, log))
+    return replace(lineup, cells=_with_implied_cells(lineup, family, measure, log))
 
 
 def _report_clashes(
@@ -201,25 +213,26 @@ def _duplicate_message(first: tuple[Claims, int], second: tuple[Claims, int]) ->
     return message, claims.place(row)
 
 
-def _with_implied_cells(lineup: Lineup, family: Family, log: Log) -> ClaimGrid:
+def _with_implied_cells(lineup: Lineup, family: Family, measure: Measure, log: Log) -> ClaimGrid:
     """A study's effect and its control's level imply the treated arm's level."""
     cells, effects = lineup.cells, lineup.effects
-    if effects is None:
+    if effects is None or not measure.by_cells:
         return cells
-    control = cells.arms(slice(0, 1))
-    mean = control.mean + effects.mean
-    base = control.variance if family.has_sigma else control.variance_in(family, np.ones(1))
+    control, unit = cells.arms(slice(0, 1)), np.ones(1)
+    mean = measure.treated(control.mean, effects.mean, unit)
+    base = control.variance if family.has_sigma else control.variance_in(family, unit)
+    base = base * measure.slope(control.mean, unit) ** 2
     # The arms are independent, so the effect's variance is the sum of theirs. An adjusted effect
     # can be more precise than that allows; the arm is then taken to be as precise as the control.
     rest = effects.variance - base
-    variance = np.where(rest >= base / 4, rest, base)
+    variance = np.where(rest >= base / 4, rest, base) / measure.slope(mean, unit) ** 2
     count = np.where(np.isnan(variance), control.count, np.nan)
     implied = ~np.isnan(mean) & ~cells.present & lineup.empirical
     if not family.has_sigma:
         impossible = implied & ((mean <= family.bounds[0]) | (mean >= family.bounds[1]))
         for row in np.unique(effects.row[impossible]):
             claims, at = lineup.claim(row)
-            message = "this effect and the control's rate imply a rate outside 0 to 1. Check both."
+            message = "this effect and the control's rate imply an impossible rate. Check both."
             log.error("bad-rate", message, claims.place(at))
         implied &= ~impossible
         variance, count = np.full(mean.shape, np.nan), family.unit_variance(mean, base) / variance

@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from priorpool.experiment import Cells, Experiment, Layout
 from priorpool.families import FAMILIES, Family
-from priorpool.measures import DIFFERENCE, Measure
+from priorpool.measures import MEASURES, Measure
 from priorpool.pooling.combined import DEFAULT_TUNING, Tuning
 from priorpool.pooling.lineup import ClaimGrid, Lineup, effect_grid
 from priorpool.pooling.observed import Observed, observe
 from priorpool.pooling.overall import Gathered, Shares, overall_claims, overall_data
 from priorpool.pooling.target import Target
 from priorpool.pooling.targets import AdjustedTarget, CellTarget, EffectTarget
-from priorpool.settings import Diffuse, Model
+from priorpool.settings import Decision, Diffuse, Model
 
 
 def outcome_family(experiment: Experiment, model: Model) -> Family:
@@ -31,6 +31,7 @@ class Analysis:
     lineup: Lineup
     model: Model
     diffuse: Diffuse
+    decision: Decision = field(default_factory=Decision)
     tuning: Tuning = DEFAULT_TUNING
 
     @property
@@ -43,14 +44,14 @@ class Analysis:
 
     @property
     def measure(self) -> Measure:
-        return DIFFERENCE
+        return MEASURES[self.model.measure or "MD"]
 
     @cached_property
     def sources_sigma(self) -> float:
         """The sources' pooled SD; from their effects only if no arm has one."""
         n, se, sd, effect = map(self.lineup.column, ("n", "se", "sd", "effect"))
         sd = np.where(np.isnan(sd), se * np.sqrt(n / (1 + effect)), sd)
-        known = (n > 1) & (sd > 0)
+        known = (n > 1) & (sd > 0) & ((effect == 0) | self.measure.natural)
         if (of_arms := known & (effect == 0)).any():
             known = of_arms
         return (
@@ -67,7 +68,7 @@ class Analysis:
 
     @cached_property
     def effect_grid(self) -> ClaimGrid:
-        return effect_grid(self.lineup, self.observed.family, self.observed.sigma)
+        return effect_grid(self.lineup, self.observed)
 
     @cached_property
     def target(self) -> Target:

@@ -17,12 +17,12 @@ Columns = dict[str, Array]
 RESERVED = word_set(
     "about arm best_rmse_ratio bias borrowed_n combined_mean combined_sd conclusion conflict_p "
     "coverage derivation diffuse_if_agreed diffuse_prior_weight diffuse_weight distance "
-    "distribution effective_n estimate ev expert fitted i_squared kind level lower "
+    "distribution effective_n estimate ev expert exposure fitted i_squared kind level lower "
     "lowest_coverage mean method n nu own_estimate own_factor own_lower own_se own_upper "
     "posterior_mean power prior_mean prior_weight prob_highest prob_lowest prob_positive "
-    "probability rank reason rmse rmse_ratio safe_estimate safe_lower safe_upper sd se setting "
-    "sigma source stated status studies tau tau_scale text tipping_weight truth upper value "
-    "verdict weight where worst_rmse_ratio"
+    "probability rank ratio ratio_lower ratio_upper reason rmse rmse_ratio safe_estimate "
+    "safe_lower safe_upper sd se setting sigma source stated status studies tau tau_scale text "
+    "tipping_weight truth upper value verdict weight where worst_rmse_ratio "
 )
 # From this version on, text has a type of its own and frames are copied only when written to.
 PANDAS_3 = int(pd.__version__.split(".")[0]) >= 3

@@ -7,7 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from priorpool.arrays import Array, fill
-from priorpool.families import Family
+from priorpool.families import COUNT, Family
+from priorpool.measures import Arm
+from priorpool.pooling.observed import Observed
 from priorpool.sources import Claims
 
 DIFFUSE_ID, COMBINED_ID = 0, 1
@@ -94,6 +96,7 @@ class Lineup(Slots):
     cells: ClaimGrid
     effects: ClaimGrid | None
     claims: tuple[Claims, ...]
+    simulated: bool = False  # the means were drawn, and are no longer those of the claims
 
     def claim(self, row: int) -> tuple[Claims, int]:
         for claims in self.claims:
@@ -114,17 +117,47 @@ class Lineup(Slots):
         return replace(self, cells=cells or self.cells, effects=effects)
 
 
-def effect_grid(lineup: Lineup, family: Family, sigma: Array) -> ClaimGrid:
+def effect_grid(lineup: Lineup, observed: Observed) -> ClaimGrid:
     """(..., G, A − 1, K): each source's effect as reported, or else from its two arms."""
-    variance = lineup.cells.variance_in(family, sigma)
-    treated, control = lineup.cells.arms(slice(1, None)), lineup.cells.arms(slice(0, 1))
-    derived = replace(
-        treated,
-        mean=treated.mean - control.mean,
-        variance=variance[..., 1:, :] + variance[..., :1, :],
-        cap=np.full(treated.cap.shape, np.inf),
-        derived=np.ones_like(treated.derived),
+    cells, measure = lineup.cells, observed.measure
+    variance, treated = (
+        cells.variance_in(observed.family, observed.sigma),
+        cells.arms(slice(1, None)),
     )
+    mean, spread = (
+        treated.mean - cells.mean[..., :1, :],
+        variance[..., 1:, :] + variance[..., :1, :],
+    )
+    if not measure.natural:
+        arrays = _as_counted(lineup, observed, variance)
+        first, second = (Arm(*(a[..., arms, :] for a in arrays)) for arms in (np.s_[1:], np.s_[:1]))
+        mean, one, other = measure.from_arms(first, second)
+        eventless = (first.mean == 0) & (second.mean == 0)
+        usable = ~eventless & (one + other > 0) & measure.from_counts
+        mean, spread = np.where(usable, mean, np.nan), np.where(usable, one + other, np.nan)
+    uncapped, always = np.full(treated.cap.shape, np.inf), np.ones_like(treated.derived)
+    derived = replace(treated, mean=mean, variance=spread, cap=uncapped, derived=always)
     if lineup.effects is None:
         return derived
     return lineup.effects.arms(slice(1, None)).otherwise(derived)
+
+
+def _as_counted(lineup: Lineup, observed: Observed, variance: Array) -> list[Array]:
+    """An `Arm`'s arrays. A source that gives no n stands for very many units, little trusted."""
+    cells, outcome = lineup.cells, observed.outcome
+    mean, n, sd, se, exposure = (
+        np.where(cells.derived, np.nan, lineup.column(name)[cells.row])
+        for name in ("mean", "n", "sd", "se", "exposure")
+    )
+    unit = outcome.unit_variance(
+        cells.mean, fill(fill(sd, se * np.sqrt(n)), observed.spread[..., None])
+    )
+    n = fill(exposure if outcome is COUNT else n, 1e9)
+    if outcome.has_sigma:
+        return np.broadcast_arrays(cells.mean, n, np.sqrt(unit), unit / (n * variance))  # type: ignore[return-value]
+    # Half an event may have been added to this arm alone, where a ratio adds it to both.
+    edge = np.isin(mean, outcome.bounds if outcome is not COUNT else 0) & (not lineup.simulated)
+    trust = unit / ((n + edge * (outcome is not COUNT)) * variance)
+    return np.broadcast_arrays(
+        np.where(edge, mean + 0 * cells.mean, cells.mean), n, np.sqrt(unit), trust
+    )  # type: ignore[return-value]

@@ -13,7 +13,7 @@ from priorpool.pooling.lineup import ClaimGrid
 _TEXTS = ("source", "kind", "about", "panel", "derivation", "where")
 
 
-def prior_table(analysis: Analysis) -> pd.DataFrame:
+def prior_table(analysis: Analysis, with_sd: bool = False) -> pd.DataFrame:
     """Every cell, and the effects that were reported or are pooled."""
     lineup, observed = analysis.lineup, analysis.observed
     parts = [_rows(analysis, lineup.cells, observed.sigma, "cell")]
@@ -22,7 +22,8 @@ def prior_table(analysis: Analysis) -> pd.DataFrame:
         effects = effects if analysis.target.about == "effect" else effects.without(effects.derived)
         parts.append(_rows(analysis, effects, observed.effect_units[1], "effect"))
     table = pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
-    return table.sort_values("_order", kind="stable", ignore_index=True).drop(columns="_order")
+    table = table.sort_values("_order", kind="stable", ignore_index=True)
+    return table.drop(columns=["_order"] if with_sd else ["_order", "prior_sd"])
 
 
 def _rows(analysis: Analysis, grid: ClaimGrid, sigma: Array, about: str) -> pd.DataFrame:
@@ -39,7 +40,9 @@ def _rows(analysis: Analysis, grid: ClaimGrid, sigma: Array, about: str) -> pd.D
         steps = [claims.derivation[at]]
         if derived:
             steps = (
-                ["difference of its arms"] if about == "effect" else [f"control plus {steps[0]}"]
+                ["difference of its arms" if analysis.measure.natural else "its arms"]
+                if about == "effect"
+                else [f"control plus {steps[0]}"]
             )
         steps += [f"ν × {claims.discount[at]:g}"] if claims.discount[at] < 1 else []
         steps += ["ν capped"] if capped else []
@@ -59,6 +62,7 @@ def _rows(analysis: Analysis, grid: ClaimGrid, sigma: Array, about: str) -> pd.D
     numbers = {"prior_mean": grid.mean[index], "nu": nu, "prior_weight": grid.weight[index]}
     columns = {name: text.pop(name) for name in _TEXTS[:3]} | numbers | text
     columns |= {"panel_weight": np.array(panel_weights), "_order": source}
+    columns["prior_sd"] = sigma[group, arm] / np.sqrt(nu)
     return frames.labelled(analysis.layout, group, arm + (about == "effect"), columns)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from priorpool.arrays import Array, fill, floats, ratio
 from priorpool.engine.own_data import Estimate
-from priorpool.experiment import Cells
+from priorpool.experiment import Cells, Effects
 from priorpool.families import Family
 from priorpool.pooling.lineup import ClaimGrid, Slots
 from priorpool.pooling.observed import Observed
@@ -48,18 +48,21 @@ class Shares:
 
 def overall_data(groups: Observed, cells: Cells, shares: Shares) -> Observed:
     family, mean = groups.family, shares.total(groups.mean)
-    count = shares.total(groups.count, 0) * ~np.isnan(mean)
+    seen = shares.total(groups.count == 0) == 0
+    count, units = (shares.total(values, 0) * seen for values in (groups.count, groups.units))
     variance, covariance = shares.total(groups.variance, 2), None
     sigma = np.sqrt(shares.total(groups.sigma**2))
     if not family.has_sigma:
         mean = np.where(np.abs(mean - 1) < 1e-12, 1, mean)
-        sigma = np.sqrt(family.unit_variance(fill(family.off_edges(mean, count), 0.5), sigma))
+        sigma = np.sqrt(family.unit_variance(fill(family.off_edges(mean, units), 0.5), sigma))
         # Half an event in each of many small cells would overstate the error.
-        edged = shares.total(family.off_edges(groups.mean, groups.count) != groups.mean) > 0
+        edged = shares.total(family.off_edges(groups.mean, groups.units) != groups.mean) > 0
         plain = sigma**2 * shares.total(ratio(1, groups.n), 2)
         variance = np.where(edged & (groups.covariance is None), np.fmin(variance, plain), variance)
     freedom = shares.freedom(groups.variance, groups.freedom)
-    effect_freedom = shares.freedom(groups.effects.variance, groups.effect_freedom)
+    effect_freedom = shares.freedom(
+        groups.variance[..., 1:] + groups.variance[..., :1], groups.effect_freedom
+    )
     if groups.covariance is not None:
         flat = groups.covariance.reshape(*groups.covariance.shape[:-2], -1)
         covariance = shares.total(flat, 2).reshape(*mean.shape, -1)
@@ -70,10 +73,23 @@ def overall_data(groups: Observed, cells: Cells, shares: Shares) -> Observed:
             freedom, effect_freedom = np.split(degrees, [mean.shape[-1]], -1)
         variance = np.diagonal(covariance, axis1=-2, axis2=-1)
     n = np.nan_to_num(sigma**2 / variance)
+    size = n if cells.robust and not cells.adjusted else shares.total(groups.size, 0) * seen
     return Observed(
-        groups.outcome, family, groups.measure, count, n if cells.robust else count, n, mean, sigma,
-        variance, freedom, effect_freedom, covariance, np.zeros(mean.shape, dtype=bool),
+        groups.outcome, family, groups.measure, count, size, n, mean, sigma, variance, freedom,
+        effect_freedom, covariance, np.zeros(mean.shape, dtype=bool), units,
+        np.sqrt(shares.total(groups.spread**2)), _given(cells.effects, shares),
     )  # fmt: skip
+
+
+def _given(effects: Effects | None, shares: Shares) -> Estimate | None:
+    if effects is None:
+        return None
+    own, whole = effects.by_group, effects.overall
+    if whole is not None:
+        rows = np.zeros((len(shares.weight), 1))
+        return Estimate(whole.value + rows, whole.variance + rows, whole.freedom + rows)
+    freedom = shares.freedom(own.variance, own.freedom)
+    return Estimate(shares.total(own.value), shares.total(own.variance, 2), freedom)
 
 
 @dataclass(frozen=True)

@@ -71,7 +71,7 @@ class Pooled:
         lower, upper = interval(found, self.target.model.level)
         return {
             "estimate": found.mean,
-            "sd": np.sqrt(found.variance),
+            "sd": np.sqrt(found.variance + 0 * found.mean),
             "lower": lower,
             "upper": upper,
         }

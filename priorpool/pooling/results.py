@@ -63,8 +63,12 @@ class Results:
         lower, upper = observed.cells.interval(self.analysis.model.level)
         count = observed.count.ravel()
         sigma = np.where(observed.family.has_sigma | (observed.count > 0), observed.sigma, np.nan)
-        own = {"mean": observed.mean, "se": observed.cells.se, "sigma": sigma}
+        unknown = np.where(np.isnan(observed.mean) & (observed.count > 0), np.nan, 0)
+        own = {"mean": observed.mean, "se": observed.cells.se + unknown, "sigma": sigma + unknown}
         more = {"effective_n": observed.size, "own_lower": lower, "own_upper": upper}
+        more |= (
+            {} if self.analysis.experiment.cells.exposure is None else {"exposure": observed.units}
+        )
         columns = {
             "n": count.astype(int) if (count == count.round()).all() else count,
             **{name: values.ravel() for name, values in own.items()},
@@ -77,6 +81,9 @@ class Results:
     def effects(self) -> pd.DataFrame:
         layout = self.analysis.layout
         columns = frames.joined(p.effect_columns() | _own_effects(p.target) for p in self.levels)
+        if (measure := self.analysis.measure).is_ratio:
+            names = {"ratio": "estimate", "ratio_lower": "lower", "ratio_upper": "upper"}
+            columns |= {name: measure.shown(columns[log]) for name, log in names.items()}
         return frames.labelled(layout, *frames.effect_index(layout), columns)
 
     @cached_property

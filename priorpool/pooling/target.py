@@ -9,7 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from priorpool.arrays import Array
+from priorpool.arrays import Array, floats
 from priorpool.engine.mixture import Distribution, NormalMixture
 from priorpool.engine.models import Posterior
 from priorpool.engine.own_data import Estimate
@@ -17,11 +17,20 @@ from priorpool.engine.prior import Prior
 from priorpool.engine.risk import Risk
 from priorpool.experiment import Layout
 from priorpool.families import Family
+from priorpool.measures import Measure
 from priorpool.pooling.assembly import assemble
 from priorpool.pooling.combined import Combined, Tuning
 from priorpool.pooling.lineup import ClaimGrid, Slots
 from priorpool.pooling.observed import Observed
 from priorpool.settings import Diffuse, Model
+
+
+def on_link(measure: Measure, mean: Array, sd: Array) -> tuple[Array, Array]:
+    """A normal's mean and SD on the scale of a measure that cells settle, by the delta method."""
+    if measure.natural:
+        return mean, sd
+    inside = np.clip(np.abs(mean), 1e-3 * sd, measure.unlink(floats(30), sd))
+    return measure.link(inside, sd), sd * measure.slope(inside, sd)
 
 
 @dataclass(frozen=True)
@@ -32,6 +41,16 @@ class Part:
     se: Array
     prior: NormalMixture
     vague: Array
+
+    def linked(self, measure: Measure, centre: Array) -> Part:
+        """On the measure's scale, by the delta method; `centre` is the value, off any edge."""
+        if measure.natural:
+            return self
+        (loc, scale), (value, se) = (
+            on_link(measure, *pair)
+            for pair in ((self.prior.loc, self.prior.scale), (centre, self.se))
+        )
+        return Part(value, se, NormalMixture(self.prior.weight, loc, scale), self.vague)
 
     def arms(self, chosen: slice) -> Part:
         vague = np.broadcast_to(self.vague, self.prior.weight.shape)[..., chosen, :]

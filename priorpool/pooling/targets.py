@@ -18,7 +18,7 @@ from priorpool.experiment import Cells
 from priorpool.families import GAUSSIAN, Family
 from priorpool.pooling.lineup import Lineup
 from priorpool.pooling.slopes import per_source_slopes
-from priorpool.pooling.target import Part, Target
+from priorpool.pooling.target import Part, Target, on_link
 
 TREATED, CONTROL = slice(1, None), slice(0, 1)
 
@@ -66,7 +66,8 @@ class CellTarget(Target):
         return [self.part(prior)]
 
     def effect_parts(self, prior: Prior) -> list[Part]:
-        arms = self.part(prior)
+        centre = self.observed.outcome.off_edges(self.observed.mean, self.observed.units)
+        arms = self.part(prior).linked(self.observed.measure, centre)
         return [arms.arms(TREATED), arms.arms(CONTROL)]
 
     def safe_cells(self, prior: Prior) -> tuple[Array, Array]:
@@ -105,7 +106,12 @@ class EffectTarget(Target):
         shared = observed.variance[..., CONTROL]
         if observed.covariance is not None:
             shared = shared - observed.covariance[..., 0, TREATED]
-        loading = np.sqrt(np.clip(np.nan_to_num(shared / self.own.variance, nan=0.5), 0, 1))
+        whole = (
+            self.own.variance
+            if observed.measure.natural
+            else shared + observed.variance[..., TREATED]
+        )
+        loading = np.sqrt(np.clip(np.nan_to_num(shared / whole, nan=0.5), 0, 1))
         return extremes.extremes_of_effects(posterior.mixture, loading)
 
     def by_arm(self, values: Array) -> Array:
@@ -153,6 +159,14 @@ class AdjustedTarget(CellTarget):
 
     def effects(self, posterior: Posterior, quickly: bool, arms: slice) -> Distribution:
         assert isinstance(posterior, JointPosterior)
+        means, measure = posterior.mixture.means, self.observed.measure
+        if not measure.natural:
+            sd = np.sqrt(posterior.mixture.variances)
+            loc, scale = on_link(measure, means, sd)
+            slope = np.swapaxes(scale / sd, -1, -2)
+            covariance = posterior.covariance * slope[..., None] * slope[..., None, :]
+            mixture = NormalMixture(posterior.mixture.weight, loc, scale)
+            posterior = replace(posterior, mixture=mixture, covariance=covariance)
         return posterior.against_first()[..., arms]
 
     def extremes(self, posterior: Posterior) -> tuple[Array, Array]:

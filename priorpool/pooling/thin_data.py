@@ -54,8 +54,8 @@ def _thin_cells(analysis: Analysis, log: Log) -> None:
     edge = np.isin(observed.mean, observed.family.bounds)
     if edge.any():
         message = (
-            f"no events, or only events, in {_cells(analysis, edge)}: the own-data SE adds half "
-            "an event."
+            f"no events, or only events, in {_cells(analysis, edge)}: own-data errors and ratios "
+            "add half an event."
         )
         log.info("zero-events", message)
 

@@ -20,8 +20,9 @@ from priorpool.workbooks.archives import today
 
 
 def export_sources(analysis: Analysis, path: Path, inputs: Iterable[Path]) -> Path:
-    table = prior_table(analysis)
-    if table["nu"].isna().any():
+    table = prior_table(analysis, with_sd=True)
+    measure = analysis.measure
+    if table["nu"].isna().any() and measure.natural:
         raise problem(
             "no-sigma", "ν is unknown without σ. Set sigma under [model], then export.", str(path)
         )
@@ -45,6 +46,15 @@ def export_sources(analysis: Analysis, path: Path, inputs: Iterable[Path]) -> Pa
         ("derived from", table["derivation"]),
         ("read at", table["where"]),
     ]
+    if not measure.natural:
+        # An effect's ν rests on the new data's precision on this scale; its SE does not.
+        at = [header for header, _ in columns].index("nu")
+        name = f"log{measure.name}" if measure.is_ratio else measure.name
+        columns[at : at + 1] = [
+            ("nu", table["nu"].where(~is_effect)),
+            ("effect se", table["prior_sd"].where(is_effect)),
+            ("measure", is_effect.map({True: name, False: ""})),
+        ]
     headers = [*(header for header, _ in columns), FORMAT_COLUMN]
     rows = [
         (*row, SOURCES_FORMAT)
@@ -53,7 +63,7 @@ def export_sources(analysis: Analysis, path: Path, inputs: Iterable[Path]) -> Pa
     return write_rows(path, "Sources", headers, rows, inputs)
 
 
-_HEADERS = ("study", "effect", "panel")
+_HEADERS = ("study", "effect", "panel", "measure")
 
 
 def write_rows(

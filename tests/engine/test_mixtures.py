@@ -6,7 +6,7 @@ from pytest import approx
 from scipy import integrate, stats
 
 from priorpool.engine import extremes, sums
-from priorpool.engine.betas import beta_binomial_tails, quick_difference_cdf
+from priorpool.engine.betas import beta_binomial_tails
 from priorpool.engine.mixture import BetaMixture, NormalMixture
 
 
@@ -65,7 +65,7 @@ def test_beta_difference_against_quadrature(seed):
     found = sums.difference(treated, control)
     assert found.cdf(0.0) == approx(cdf(0), abs=1e-6)
     assert cdf(found.quantile(0.025)) == approx(0.025, abs=2e-5)
-    assert quick_difference_cdf(treated, control, 0.05) == approx(cdf(0.05), abs=2e-3)
+    assert sums.difference(treated, control, quickly=True).cdf(0.05) == approx(cdf(0.05), abs=2e-3)
 
 
 def test_two_rates_without_events():

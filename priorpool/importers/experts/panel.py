@@ -17,6 +17,7 @@ from priorpool.importers.faults import Faults
 from priorpool.importers.relabel import mapped_roles, relabel_arms, relabel_group
 from priorpool.labels import counted, header_key, label_key
 from priorpool.log import Log
+from priorpool.measures import DIFFERENCE, MEASURES
 from priorpool.settings import ExpertSettings
 from priorpool.sources import NAMED, TREATMENT, Claim, Claims, Context, Stated, gather
 
@@ -38,7 +39,7 @@ class Panel:
         forecasts, refused = [], []
         for judgement in self.judgements:
             try:
-                judgement = checked(judgement, context, log)
+                judgement = checked(self._on_the_scale(judgement, context, log), context, log)
                 row = self._row(judgement, context)
                 if judgement.form == "forecast":
                     forecasts.append(row)
@@ -89,6 +90,24 @@ class Panel:
             stated=tuple(stated),
         )
         return [claims.take(kept)]
+
+    def _on_the_scale(self, judgement: Judgement, context: Context, log: Log) -> Judgement:
+        """A form says what it asked; one that names only a control asked for a difference."""
+        wanted = context.measure
+        if wanted is None or not judgement.effect:
+            return judgement
+        typed = next(
+            (v.upper() for n, v in judgement.labels.items() if header_key(n) == "measure"), ""
+        )
+        name = typed if typed in MEASURES else self.settings.measure
+        meant = MEASURES[name or ("MD" if "versus" in judgement.labels else wanted.name)]
+        if meant is not wanted and not (meant.natural and wanted.natural):
+            message = f"this is {meant.words}, not {wanted.words}. Ask again, or set measure."
+            raise judgement.refusal("not-convertible", message)
+        if name is None and not wanted.natural:
+            message = f"each expert's effect was read as {wanted.words}. Set measure to confirm it."
+            log.info("measure-assumed", message, str(self.origin))
+        return judgement
 
     @property
     def _versus(self) -> list[str]:
@@ -161,6 +180,14 @@ def settle_refusals(refused: list[tuple[str, Note]], settings: ExpertSettings, l
 
 def checked(judgement: Judgement, context: Context, log: Log) -> Judgement:
     """The judgement on the outcome's scale, if it lies within the outcome's bounds."""
+    measure = context.measure
+    if judgement.effect and measure and measure.is_ratio:
+        if min(judgement.values) <= 0 or not np.isnan(judgement.sd):
+            message = f"{measure.words} is above 0, and takes a range rather than an SD. Ask again."
+            raise judgement.refusal("out-of-bounds", message)
+        return replace(judgement, values=tuple(measure.from_shown(judgement.values).tolist()))
+    if judgement.effect and measure and not measure.natural:
+        return judgement
     judgement = as_rate(judgement, log) if context.binary else judgement
     low, high = possible_range(context.binary, context.bounds, judgement.effect)
     if outside := [value for value in judgement.values if not low <= value <= high]:
@@ -173,19 +200,20 @@ def checked(judgement: Judgement, context: Context, log: Log) -> Judgement:
 
 def fitted(judgement: Judgement, context: Context, log: Log) -> Belief:
     beta = bool(context.binary) and not judgement.effect
+    measure = (judgement.effect and context.measure) or DIFFERENCE
     belief = fit_belief(judgement.values, judgement.probabilities, beta)
     misses = np.abs(belief.cdf(floats(judgement.values)) - judgement.probabilities)
     if misses.max() > POOR_FIT:
-        at = int(np.argmax(misses))
+        at, shown = int(np.argmax(misses)), measure.shown(judgement.values)
         message = (
             f"the fitted curve misses the answer: it puts "
-            f"{belief.cdf(floats(judgement.values[at])):.0%} below {judgement.values[at]:g}, "
+            f"{belief.cdf(floats(judgement.values[at])):.0%} below {shown[at]:g}, "
             f"where the expert put {judgement.probabilities[at]:.0%}."
         )
         log.warn("poor-fit", judgement.about(message), judgement.place)
     low, high = possible_range(context.binary, context.bounds, judgement.effect)
     outside = 1 - float(np.diff(belief.cdf(floats([low, high])))[0])
-    if outside > MASS_OUTSIDE:
+    if outside > MASS_OUTSIDE and measure.natural:
         message = (
             f"the fitted curve puts {outside:.0%} outside what is possible ({low:g} to {high:g})."
         )

@@ -55,8 +55,11 @@ class FittedPilot:
                 arm.take(members), rows.outcome[members], rows.binary, template, log
             )
             at = np.flatnonzero(np.isin(arm.codes[levels], arm.codes[members]))
-            covariance = covariances[code][at[:, None], at]
-            found.extend(estimated_claims(plain, means[code, at], covariance, how, context, log))
+            per = 1.0
+            if context.counts and rows.exposure is not None:
+                per = np.average(rows.exposure[codes == code], weights=rows.weight[codes == code])
+            mean, covariance = means[code, at] / per, covariances[code][at[:, None], at] / per**2
+            found.extend(estimated_claims(plain, mean, covariance, how, context, log))
         return [gather("pilot", ORIGIN, found, settings.discount)]
 
     def designs(self, frame: pd.DataFrame, levels: Array) -> list[Array]:
@@ -156,7 +159,7 @@ def _check_products(
 
 
 def load_fitted_pilot(result: Any, settings: PilotSettings, log: Log) -> Sources:
-    fixed = ("controls", "strata", "cluster", "weights", "where", "split")
+    fixed = ("controls", "strata", "cluster", "weights", "where", "split", "exposure", "time")
     if used := [name for name in fixed if getattr(settings, name)]:
         message = f"{used[0]} does not apply to a model that is already fitted. Remove it."
         raise problem("bad-setting", message, str(ORIGIN))

@@ -9,18 +9,20 @@ from pathlib import Path
 import numpy as np
 
 from priorpool import limits
-from priorpool.arrays import Array
+from priorpool.arrays import Array, floats
 from priorpool.categories import Categories, combinations
 from priorpool.errors import InputError, problem
 from priorpool.experiment import FEW_DEGREES, FitRecord, Term
 from priorpool.files import Origin
 from priorpool.importers.regression.fitting import RegressionFit, fit_regression
+from priorpool.importers.regression.hazards import Hazards, fit_hazards
 from priorpool.importers.relabel import relabel_arms, relabel_group
 from priorpool.importers.units.moments import Moments
 from priorpool.importers.units.read import UnitFile, selected
 from priorpool.importers.units.records import Units
 from priorpool.labels import header_key, label_key, listing
 from priorpool.log import Log
+from priorpool.measures import DIFFERENCE
 from priorpool.questions import toml_key
 from priorpool.settings import PilotSettings, UnitSettings
 from priorpool.sources import Claim, Claims, Context, Sources, gather
@@ -33,6 +35,7 @@ class PilotGroup:
 
     rows: tuple[Claim, ...]
     fitted: RegressionFit | None = None
+    hazards: Hazards | None = None
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,9 @@ class Pilot:
         controls = {}
         for group in self.groups:
             first = group.rows[0]
+            if group.hazards is not None:
+                rows.extend(_hazard_claims(group.rows, group.hazards, context, log))
+                continue
             if group.fitted is None:
                 rows.extend(group.rows)
                 continue
@@ -60,6 +66,26 @@ class Pilot:
         return [
             replace(gather("pilot", self.origin, rows, self.settings.discount), controls=controls)
         ]
+
+
+def _hazard_claims(
+    plain: tuple[Claim, ...], fit: Hazards, context: Context, log: Log
+) -> Iterator[Claim]:
+    keys = [label_key(row.arm) for row in plain]
+    if context.measure is not None and context.measure.from_counts:
+        message = "this pilot gives a hazard ratio, and the experiment does not. Remove its time."
+        raise problem("bad-measure", message, plain[0].place)
+    if context.control is not None and label_key(context.control) not in keys:
+        message = f'it has no arm "{context.control}" to compare with. Map its control in arms.'
+        raise problem("unknown-arm", message, plain[0].place)
+    base = keys.index(label_key(context.control)) if context.control else 0
+    own = fit.against(base)
+    if context.control is None:  # a plan takes its arms from here
+        yield replace(plain[base], mean=0.0, se=1.0, counted=False, effect=True)
+    for row, value, se in zip(plain, own.value, own.se, strict=True):
+        if se > 0:
+            how, n = f"Cox, {fit.errors} SE", 2 / (1 / row.n + 1 / plain[base].n)
+            yield replace(row, mean=value, se=se, n=n, effect=True, counted=False, derivation=how)
 
 
 def _means(
@@ -106,6 +132,7 @@ def estimated_claims(
         row.n > 1
         and variance[i] > 0
         and (0 < means[i] < 1 and 0 < row.mean < 1 if row.counted else row.sd > 0)
+        and (means[i] > 0 or np.isnan(row.exposure))
         for i, row in enumerate(plain)
     ]
     for i, row in enumerate(plain):
@@ -123,13 +150,19 @@ def estimated_claims(
     keys = [label_key(row.arm) for row in plain]
     if context.control is None or label_key(context.control) not in keys:
         return
-    base = keys.index(label_key(context.control))
+    base, measure = keys.index(label_key(context.control)), context.measure or DIFFERENCE
     for i, row in enumerate(plain):
-        spread = variance[i] + variance[base] - 2 * covariance[i, base]
-        if i != base and sound[i] and sound[base] and spread > 0:
+        pair, other = [i, base], plain[base]
+        freedom = max(row.n + other.n - 2, 1)
+        sd = floats(np.sqrt(((row.n - 1) * row.sd**2 + (other.n - 1) * other.sd**2) / freedom))
+        slopes = measure.slope(means[pair], sd) * [1, -1]
+        effect = float(measure.effect(means[i], means[base], sd))
+        spread = slopes @ covariance[np.ix_(pair, pair)] @ slopes
+        if i != base and sound[i] and sound[base] and spread > 0 and measure.from_counts:
             yield replace(
                 row,
-                mean=means[i] - means[base],
+                mean=effect,
+                exposure=np.nan,
                 se=np.sqrt(spread),
                 sd=np.nan,
                 n=2 / (1 / row.n + 1 / plain[base].n),
@@ -167,7 +200,8 @@ def inherit(
     """Take the experiment's column names where the pilot gives none, if its file has them."""
     optional = ("by", "controls", "strata", "cluster", "weights")
     taken = {
-        n: getattr(experiment, n) for n in ("outcome", "event", "arm", "categorical", *optional)
+        n: getattr(experiment, n)
+        for n in ("outcome", "event", "exposure", "time", "arm", "categorical", *optional)
     }
     taken = {name: value for name, value in taken.items() if name not in pilot.model_fields_set}
     if len(pilot.by) == len(experiment.by) and not {*map(header_key, pilot.by)} & {
@@ -235,11 +269,24 @@ def load_pilot(given: Input, settings: PilotSettings, log: Log) -> Sources:
         template = Claim(
             names[example], "", group, "", where, np.nan, prior_weight=settings.prior_weight
         )
-        fitted = _regression(members, settings, units.binary, where, log)
+        if members.time is not None:
+            if hazards := fit_hazards(members, settings.errors, None, where, log):
+                members = hazards.units
+                plain = plain_claims(members.arm, members.outcome, True, template, log)
+                found.append(PilotGroup(plain, hazards=hazards))
+                records.append(hazards.record(", ".join([names[example], *detail]), settings))
+            else:
+                log.warn("no-effect", "left out, with no events or only one arm.", where)
+                log.leave_out(names[example], "no events, or only one arm", where)
+            continue
+        counts = members.exposure is not None
+        members, binary = members.as_rates() if counts else members, units.binary and not counts
+        fitted = _regression(members, settings, binary, where, log)
         members = fitted.units if fitted else members
         if fitted and members.cluster is not None:
             _means(fitted, {}, where, log)  # for its warning
-        plain = plain_claims(members.arm, members.outcome, units.binary, template, log)
+        plain = plain_claims(members.arm, members.outcome, binary, template, log)
+        plain = _with_exposure(plain, members) if counts else plain
         found.append(PilotGroup(plain, fitted))
         name = ", ".join([names[example], *detail])
         summary = FitRecord(
@@ -251,6 +298,19 @@ def load_pilot(given: Input, settings: PilotSettings, log: Log) -> Sources:
             samples[cell] = members.outcome[members.arm.codes == code]
     part = Pilot(units.origin, tuple(found), settings)
     return Sources((part,), (), (units.origin,), tuple(records), (units.fingerprint(),), samples)
+
+
+def _with_exposure(plain: tuple[Claim, ...], rates: Units) -> tuple[Claim, ...]:
+    assert rates.exposure is not None
+    exposure, events = (
+        np.bincount(rates.arm.codes, rates.exposure * v) for v in (1, rates.outcome)
+    )
+    return tuple(
+        replace(
+            row, mean=count / total, se=np.nan, exposure=total, derivation="events and exposure"
+        )
+        for row, count, total in zip(plain, events, exposure, strict=True)
+    )
 
 
 def _source_names(units: Units, settings: PilotSettings) -> Categories:

@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from priorpool.arrays import Array, floats
+from priorpool.arrays import Array, floats, ratio
 from priorpool.categories import combinations
 from priorpool.errors import problem
-from priorpool.experiment import Controls, FitRecord, Term
+from priorpool.experiment import Clustering, Controls, FitRecord, Term
 from priorpool.importers.regression import design_matrix, sandwich
 from priorpool.importers.regression.design_matrix import Design
 from priorpool.importers.regression.projection import Projection, Strata
@@ -128,7 +128,23 @@ class RegressionFit:
         formula += f", within strata of {' × '.join(settings.strata)}" if units.strata else ""
         formula += f", weighted by {settings.weights}" if settings.weights else ""
         clusters = None if units.cluster is None else len(units.cluster.names)
-        return FitRecord(name, formula, len(units.rows), self.kind, clusters)
+        return FitRecord(name, formula, len(units.rows), self.kind, clusters, _clustering(units))
+
+
+def _clustering(units: Units) -> Clustering | None:
+    """By the analysis of variance of the outcome about its arms' means."""
+    if units.cluster is None or not 2 < len(units.cluster.names) < len(units.rows):
+        return None
+    arm, cluster, rows = units.arm.codes, units.cluster.codes, len(units.rows)
+    sizes = np.bincount(cluster)
+    within = len(combinations([cluster, arm], rows)[1]) > 1.5 * len(sizes)
+    gaps = units.outcome - (np.bincount(arm, units.outcome) / np.bincount(arm))[arm]
+    between = np.bincount(cluster, gaps) ** 2 @ (1 / sizes)
+    inner = (gaps @ gaps - between) / (rows - len(sizes))
+    outer = between / max(len(sizes) - (1 if within else len(units.arm.names)), 1)
+    size = float(sizes @ sizes / rows)
+    shared = max(float(outer - inner), 0) * (len(sizes) - 1) / (rows - size)
+    return Clustering(float(ratio(shared, shared + inner, 0)), size, within)
 
 
 def fit_regression(

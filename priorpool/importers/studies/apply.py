@@ -15,7 +15,7 @@ from priorpool.importers.relabel import relabel_group
 from priorpool.importers.studies import repeats, signs, vocabulary
 from priorpool.importers.studies.arm_labels import ArmLabels, arm_labels
 from priorpool.importers.studies.blocks import Blocks, stated_blocks
-from priorpool.importers.studies.conversion import against_the_control, as_differences
+from priorpool.importers.studies.conversion import against_the_control, on_the_scale
 from priorpool.importers.studies.exported import split_by_kind
 from priorpool.importers.studies.headers import statistic_named
 from priorpool.importers.studies.names import ditto, dittoed, study_names
@@ -52,7 +52,7 @@ class Studies:
         claims = self.grouped([*spare, *self.blocks.groups] if open_ended else by, log)
         self._check_unused(by, log)
         if reported is not None:
-            claims, keep = as_differences(claims, reported, context, self.settings.unusable, log)
+            claims, keep = on_the_scale(claims, reported, context, self.settings.unusable, log)
             claims, against = against_the_control(claims, reported, context, log)
             claims, rows = claims.take(keep & against), rows[keep & against]
         claims, keep = repeats.counted_once(claims, rows, self._spare(rows, by), self.settings, log)

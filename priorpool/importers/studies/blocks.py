@@ -55,6 +55,10 @@ class Blocks:
         return [self.row, *self.arms]
 
     @property
+    def has_logrank(self) -> bool:
+        return bool({"o_minus_e", "logrank_p"} & self.row.columns.keys())
+
+    @property
     def compared(self) -> tuple[Block | None, Block | None]:
         """The blocks of the arms that a reported effect compares: treated, then control."""
         by_role = {block.role: block for block in self.arms}

@@ -6,15 +6,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
 
 from priorpool.arrays import Array, ratio
 from priorpool.categories import Categories
 from priorpool.importers.faults import Faults
 from priorpool.importers.roles import is_inactive
-from priorpool.importers.studies.effects import RATIOS, WORDS, Scale
+from priorpool.importers.studies.effects import WORDS, Scale
 from priorpool.labels import label_key, quoted
 from priorpool.log import Log
+from priorpool.measures import DIFFERENCE, MEASURES, Measure
 from priorpool.sources import NAMED, Claims, Context
 
 
@@ -28,46 +28,59 @@ class Reported:
     factor: Array
 
 
-def as_differences(
+def on_the_scale(
     claims: Claims, reported: Reported, context: Context, unusable: str, log: Log
 ) -> tuple[Claims, Array]:
-    """The claims, and which to keep. Ratios keep their z, so they stay exactly as significant."""
-    measure, base, sd = reported.scale.measure, reported.scale.base, reported.scale.sd
-    is_rate, is_ratio = (base > 0) & (base < 1), np.isin(measure, RATIOS)
-    log_ratio = np.clip(np.where(is_ratio, claims.mean, 0), -50, 50)
-    odds = special.expit(special.logit(np.where(is_rate, base, np.nan)) + log_ratio)
-    treated = np.where(measure == "OR", odds, base * np.exp(log_ratio))
-    rate = "the control arm's rate, between 0 and 1. Add it as control_mean"
-    needs = {
-        "SMD": (~np.isnan(sd), "the SD it was divided by. Add it in a column called sd"),
-        "OR": (is_rate, rate),
-        "RR": (is_rate & (treated < 1), rate),
-        "ROM": (base > 0, "the control arm's mean. Add it as control_mean"),
-        "HR": (np.zeros_like(is_rate), "more than a table can give. Give each arm's events and n"),
-    }
-    faults, stuck = Faults(), np.zeros(len(claims), dtype=bool)
-    for kind, (possible, missing) in needs.items():
-        rows = claims.effect & (measure == kind) & ~possible
-        message = f"this is {WORDS[kind]}; to become a difference it needs {missing}."
-        faults.add("not-convertible", rows, _saying(message, claims))
-        stuck |= rows
-    at_null = np.where(measure == "OR", base * (1 - base), base)
-    slope = np.where(log_ratio == 0, at_null, ratio(treated - base, log_ratio))
-    converted = claims.effect & ~stuck & (is_ratio | (measure == "SMD"))
-    scale = np.where(converted, np.where(is_ratio, slope, sd), 1.0)
-    scale *= np.where(claims.effect, reported.factor, 1.0)
-    texts = claims.derivation.texts() + np.where(converted, ", converted to a difference", "")
-    claims = replace(
-        claims,
-        mean=claims.mean * scale,
-        se=claims.se * np.abs(scale),
-        derivation=Categories.of(texts),
-    )
+    """The claims, and which to keep. A converted effect keeps its z, and so its significance."""
+    wanted, given = context.measure or DIFFERENCE, reported.scale
+    faults, scale, texts = Faults(), np.ones(len(claims)), claims.derivation.texts()
+    stuck, dropped = np.zeros((2, len(claims)), dtype=bool)
+    for name in set(given.measure[claims.effect].tolist()):
+        measure, rows = MEASURES[name], claims.effect & (given.measure == name)
+        if measure is wanted or (measure.natural and wanted.natural):
+            continue
+        slope, need = _slope(measure, wanted, claims.mean, given)
+        dropped |= rows & given.spare & wanted.from_counts
+        failed = rows & ~dropped & ~(np.isfinite(slope) & (slope != 0))
+        message = f"this is {WORDS[name]}; to become {wanted.words} it needs {need}."
+        faults.add("not-convertible", failed, _saying(message, claims))
+        stuck |= failed
+        scale = np.where(rows & ~failed, slope, scale)
+        texts = texts + np.where(rows & ~failed, f", converted to {wanted.words}", "")
+    factor = np.where(claims.effect, reported.factor, 1.0)
+    # Other units change only a difference; on other scales, only the direction counts.
+    scale *= factor if wanted.natural else np.sign(factor)
+    mean, se = claims.mean * scale, claims.se * np.abs(scale)
+    claims = replace(claims, mean=mean, se=se, derivation=Categories.of(texts))
     if context.by_effects is None:
-        return claims, np.ones(len(claims), dtype=bool)
+        return claims, ~dropped
     # By cells no effect is needed, so one that cannot be used stops nothing.
     faults.settle(unusable if context.by_effects else "skip", claims.source.__getitem__, log)
-    return claims, ~stuck
+    return claims, ~stuck & ~dropped
+
+
+def _slope(measure: Measure, wanted: Measure, effect: Array, given: Scale) -> tuple[Array, str]:
+    """The wanted effect over the reported one, through the arms that it implies; and their need."""
+    pair, base = (measure, wanted), given.base
+    kinds = {"gaussian", "binary", "count"}.intersection(*(m.families for m in pair))
+    if not (kinds and measure.from_counts and wanted.from_counts):
+        other = "Give each arm's events and n" if wanted.from_counts else f"Give {wanted.words}"
+        return effect + np.nan, f"more than a table can give. {other}, or leave it out"
+    needs = []
+    if not all(m.by_cells for m in pair):
+        needs.append("the SD it was divided by. Add it in a column called sd")
+    if kinds == {"binary"}:
+        needs.append("the control arm's rate, between 0 and 1. Add it as control_mean")
+        base = np.where((base > 0) & (base < 1), base, np.nan)
+    elif any(m.is_ratio for m in pair):
+        needs.append("the control arm's mean. Add it as control_mean")
+    else:
+        base = np.zeros(len(effect))
+    treated = measure.treated(base, effect, given.sd)
+    treated = np.where((kinds != {"binary"}) | ((treated > 0) & (treated < 1)), treated, np.nan)
+    at_null = ratio(wanted.slope(base, given.sd), measure.slope(base, given.sd))
+    slope = np.where(effect == 0, at_null, ratio(wanted.effect(treated, base, given.sd), effect))
+    return slope, "; and ".join(needs)
 
 
 def _saying(message: str, claims: Claims) -> Callable[[int], tuple[str, str]]:

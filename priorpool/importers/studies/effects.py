@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from priorpool import measures
 from priorpool.arrays import Array, fill, ratio
 from priorpool.categories import Categories
 from priorpool.engine.own_data import t_quantile
@@ -17,16 +18,9 @@ from priorpool.importers.studies.vocabulary import LOCATIONS, MEASURES, phrase_k
 from priorpool.labels import listing
 from priorpool.tables.column import Column
 
-RATIOS = ("OR", "RR", "ROM", "HR")
-WORDS = {
-    "MD": "a difference in the outcome's units",
-    "RD": "a difference of rates",
-    "SMD": "a standardised difference",
-    "OR": "an odds ratio",
-    "RR": "a risk ratio",
-    "ROM": "a ratio of means",
-    "HR": "a hazard ratio",
-}
+RATIOS = tuple(name for name, measure in measures.MEASURES.items() if measure.is_ratio)
+WORDS = {name: measure.words for name, measure in measures.MEASURES.items()}
+WORDS["MD"] = "a difference in the outcome's units"
 _ENDS = ("effect_lower", "effect_upper")
 _SHARED = {"se": "effect_se", "lower": _ENDS[0], "upper": _ENDS[1]}
 
@@ -38,6 +32,7 @@ class Scale:
     measure: Array
     base: Array
     sd: Array
+    spare: Array  # the row's arms serve every other measure
 
 
 def claim_shared_columns(row: Figures) -> None:
@@ -79,14 +74,19 @@ def convert_effect(
     spare = has_arms | row.any_of(*LOCATIONS)
     row.need(~spare, "effect")
     measure, logged = _measures(row, measure_column, has_arms)
-    rows = row.has("effect") & (np.isin(measure, ("MD", "RD")) | ~has_arms)
+    # Arms give every measure but the hazard ratio; one that is sound is kept beside them.
+    inside = (row[_ENDS[0]] < row["effect"]) & (row["effect"] < row[_ENDS[1]])
+    sound = np.where(logged, inside | (row["effect_se"] > 0), inside & (row[_ENDS[0]] > 0))
+    rows = row.has("effect") & (
+        np.isin(measure, ("MD", "RD")) | ~has_arms | ((measure == "HR") & sound)
+    )
     row.ask(
         "measure-unstated",
         rows & (measure == ""),
         "effect",
         lambda _: "this effect could be a mean difference, a standardised one or a ratio.",
         [Choice(words, {"measure": name}) for name, words in WORDS.items()],
-        'Say which with measure = "MD", "RD", "SMD", "OR", "RR" or "ROM", or in a column.',
+        'Say which with measure = "MD", "RD", "SMD", "OR", "RR", "ROM", "IRR" or "HR".',
     )
     row.forget(~rows, "effect", "effect_se", *_ENDS, "t", "p")
     _need_what_is_used(row, rows & ~spare)
@@ -114,7 +114,7 @@ def convert_effect(
     row.log.once(
         "warning",
         "effect-differs",
-        given & (np.abs(effect - gap) > 2 * se + rounding(effect) + 2 * rounding(base)),
+        given & ~is_ratio & (np.abs(effect - gap) > 2 * se + rounding(effect) + 2 * rounding(base)),
         lambda i: (
             f"the effect is {effect[i]:g} but the arms differ by {gap[i]:.4g}. Check its sign and "
             "units.",
@@ -128,8 +128,8 @@ def convert_effect(
     nu = np.where(row.any_of(*LOCATIONS), np.nan, row["nu"])
     of_rates = given & (in_points | (measure == "RD"))
     sd = fill(fill(row["sd"], np.sqrt((treated.sd**2 + base_sd**2) / 2)), base_sd)
-    converted = forms.Converted(given, of_rates, effect, se, nothing, harmonic, nu, texts)
-    return converted, Scale(measure, base, sd)
+    converted = forms.Converted(given, of_rates, effect, se, nothing, harmonic, nu, texts, nothing)
+    return converted, Scale(measure, base, sd, has_arms)
 
 
 def _need_what_is_used(row: Figures, rows: Array) -> None:
@@ -158,7 +158,7 @@ def _measures(row: Figures, column: Column | None, spare: Array) -> tuple[Array,
             "unknown-measure",
             (measure == "?") & row.has("effect") & ~spare,
             "effect",
-            lambda i: f'the measure "{labels[i]}" is not known. Use MD, RD, SMD, OR, RR or ROM.',
+            lambda i: f'the measure "{labels[i]}" is not known. Use {listing(WORDS)}.',
         )
     logged = np.array([m.startswith("log") or in_header == "?log" for m in measure], dtype=bool)
     return np.array([m.removeprefix("log") for m in measure]), logged

@@ -27,6 +27,7 @@ class Converted:
     n: Array
     nu: Array
     derivation: Categories
+    exposure: Array
 
 
 def first_that_applies(forms: dict[str, Array]) -> Categories:

@@ -22,6 +22,10 @@ _PIECE = re.compile(
     + r"|[\u4e00-\u9fff]|[^\W\d_\u4e00-\u9fff]+|\d+|%"
 )
 _HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})|(?<=^S[DE])(?=[a-z])")
+_OF_A_RATIO = re.compile(
+    r"(low?|upp?|hi|high|se)[ _.]?((?:ln|log)?[ _.]?(?:HR|OR|I?RR))", re.IGNORECASE
+)
+_ENDS = {"lo": "lower", "up": "upper", "hi": "upper"}
 _STEMS = (
     *("n", "mean", "m", "sd", "s", "se", "sem", "x", "y", "r", "e", "ev", "event", "events"),
     *("total", "median", "med", "var", "media"),
@@ -126,6 +130,8 @@ def heading_of(header: str, compound: bool = False) -> Heading:
     if (match := _LEVEL.search(header)) and re.search(r"(?i)ci|conf|low|upp|[lu]cl", header):
         level, header = float(match[1] or match[2]) / 100, _LEVEL.sub(" ", header, count=1)
     header = size_in(header)[0]
+    if glued := _OF_A_RATIO.fullmatch(header):
+        header = f"{_ENDS.get(glued[1].lower()[:2], 'se')} {glued[2]}"
     words = words_in(header)
     whole = "".join(word.key for word in words)
     if whole in _COUNTS_OF_N:
@@ -176,6 +182,12 @@ def _statistic(
     phrases: list[Phrase], words: list[Word], compound: bool
 ) -> tuple[Phrase | None, list[Phrase]]:
     """The phrase that says what the column holds, and all those that only add to it."""
+    spans = [p for p in phrases if p.field == "exposure"]
+    others = [p for p in phrases if p.field != "exposure"]
+    # Beside another statistic, "exposure" names an arm or an outcome.
+    if spans and all(p.field == "n" and spans[0].key != "exposure" for p in others):
+        return spans[0], phrases
+    phrases = others
     clear = [p for p in phrases if p.key not in FAINT]
     phrases = clear if any(p.field != "n" for p in clear) else clear or phrases
 

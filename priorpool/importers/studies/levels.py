@@ -25,7 +25,9 @@ def convert_level(figures: Figures, row: Figures, *, new_data: bool = False) -> 
     figures.refuse("not-positive", figures["sd"] < 0, "sd", "the SD is negative. Correct it.")
     figures.refuse("not-positive", figures["se"] < 0, "se", "the SE is negative. Correct it.")
     figures["sd"] = fill(figures["sd"], np.sqrt(np.abs(figures["variance"])))
+    exposure, per_exposure = _per_exposure(figures)
     rate, n = _rate_and_size(figures)
+    rate = fill(rate, per_exposure)
     n = np.where(figures.bad, np.nan, n)
     from_median = figures.has("median") & ~figures.has("mean") & np.isnan(rate)
     median_mean, median_sd = _from_median(figures, n, from_median)
@@ -50,7 +52,7 @@ def convert_level(figures: Figures, row: Figures, *, new_data: bool = False) -> 
         figures, n, np.where(from_median, np.nan, by_sd), by_interval, multiplier, np.isnan(rate)
     )
 
-    counted = ~np.isnan(rate) & ~np.isnan(n) & ~figures.has("se")
+    counted = ~np.isnan(rate) & ~np.isnan(fill(n, exposure)) & ~figures.has("se")
     stated = figures["se"]
     if not np.isnan(stated + by_sd).all():  # an SE that is only SD/√n rounded adds nothing to it
         stated = np.where(np.abs(stated - by_sd) <= rounding(stated), np.nan, stated)
@@ -59,6 +61,7 @@ def convert_level(figures: Figures, row: Figures, *, new_data: bool = False) -> 
     derivation = forms.first_that_applies(
         {
             "mean and ν as given": figures.has("nu"),
+            "events and exposure": ~np.isnan(per_exposure),
             "events and n": counted & figures.has("events"),
             "percentage and n": counted,
             "rate and SE": is_rate & figures.has("se"),
@@ -78,13 +81,14 @@ def convert_level(figures: Figures, row: Figures, *, new_data: bool = False) -> 
     if new_data:
         counted, located = is_rate, located | (n == 0)
     return forms.Converted(
-        located & ~figures.bad, counted, mean, se, sd, n, figures["nu"], derivation
+        located & ~figures.bad, counted, mean, se, sd, n, figures["nu"], derivation, exposure
     )
 
 
 def _need_what_is_used(figures: Figures) -> None:
     """An unreadable figure, or half an interval, matters only if nothing better is given."""
-    counted = figures.has("events") & figures.any_of("n", "nonevents")
+    counted = figures.has("events") & figures.any_of("n", "nonevents", "exposure")
+    figures.need(figures.has("events") & ~figures.any_of("n", "nonevents"), "exposure")
     figures.need(~figures.has("mean"), "events")
     figures.need(~counted, "mean")
     figures.need(~counted & ~figures.has("mean"), "percent", "rate", "median")
@@ -100,6 +104,21 @@ def _need_what_is_used(figures: Figures) -> None:
     figures.need(located & ~precise, "sd", "se", "se_squared", "variance", *_ENDS, "interval")
     figures.forget(located & precise & ~by_interval, *_ENDS)
     figures.forget(counted & (figures["sd"] == 0), "sd")
+
+
+def _per_exposure(figures: Figures) -> tuple[Array, Array]:
+    """The exposure; and the rate over it, in rows whose events cannot be a share of n."""
+    events, exposure = figures["events"], figures["exposure"]
+    if not figures.has("exposure").any():
+        return exposure, exposure
+    share = (events <= figures["n"]) | figures.has("nonevents")
+    forms.require_positive(figures, ("exposure",), figures.has("events") & ~share)
+    figures.refuse("bad-count", events < 0, "events", "events cannot be negative. Correct it.")
+    exposure = np.where(exposure > 0, exposure, np.nan)
+    rate = np.where(share, np.nan, fill(events / exposure, figures["rate"] + 0 * exposure))
+    figures.forget(~np.isnan(rate), "events", "n", "rate", "percent", "sd")
+    figures["mean"] = fill(rate, figures["mean"])
+    return np.where(share | ~np.isnan(rate), exposure, np.nan), rate
 
 
 def _rate_and_size(figures: Figures) -> tuple[Array, Array]:
@@ -140,7 +159,7 @@ def _rate_and_size(figures: Figures) -> tuple[Array, Array]:
         "no-precision",
         figures.has("events") & np.isnan(total),
         "events",
-        "events need their n. Add it.",
+        "events need their n, or their exposure. Add it.",
     )
     by_count = ratio(events, total)
     for field, stated in (("percent", share), ("mean", figures["mean"])):

@@ -12,11 +12,13 @@ from priorpool.importers.reading import Aim, Reading
 from priorpool.importers.relabel import check_arms_are_met
 from priorpool.importers.studies import headers, revman, vocabulary
 from priorpool.importers.studies.apply import Studies, apply
+from priorpool.importers.studies.blocks import stated_blocks
 from priorpool.importers.studies.exported import restore_exported
 from priorpool.importers.studies.names import with_headings
 from priorpool.importers.studies.proposing.propose import propose
 from priorpool.labels import header_key
 from priorpool.log import Log
+from priorpool.measures import MEASURES
 from priorpool.settings import ExperimentSettings, FileSettings, StudySettings
 from priorpool.sources import Claims, Context, Sources
 from priorpool.tables.margins import TOTAL, note_totals
@@ -96,7 +98,10 @@ def study_tables(given: Input, settings: StudySettings, log: Log) -> list[Table]
 def _may_hold_results(table: Table, settings: StudySettings) -> bool:
     with Log().collecting():  # it may lack a column that the settings name
         roles = {use.role for use in propose(table, settings, None, Log()).uses.values()}
-        return bool(roles & {*vocabulary.LOCATIONS, "effect", "value"}) and len(table) > 0
+        return (
+            bool(roles & {*vocabulary.LOCATIONS, *vocabulary.LOGRANK, "effect", "value"})
+            and len(table) > 0
+        )
     return False
 
 
@@ -126,16 +131,21 @@ def read_studies(
 def summary_settings(experiment: ExperimentSettings) -> StudySettings:
     """The new experiment as one row per cell is a study table with a single study."""
     columns = {**({} if experiment.arm == "arm" else {"arm": experiment.arm}), **experiment.columns}
+    columns |= {"exposure": experiment.exposure} if experiment.exposure else {}
     shared = {
         name: getattr(experiment, name) for name in (*FileSettings.model_fields, "by", "spread")
     }
     return StudySettings(**shared, columns={**columns, "study": ""}, name="new")
 
 
-def read_summary(given: Input, experiment: ExperimentSettings, log: Log) -> Claims:
+def read_summary(
+    given: Input, experiment: ExperimentSettings, measure: str | None, log: Log
+) -> tuple[Claims, str | None]:
+    """Its cells; or if it has only effects, those and their measure ("" for any difference)."""
     settings, found = summary_settings(experiment), Log()
     with found.collecting():
         tables = study_tables(given, settings, found)
+        settings = _with_measure(settings, tables[0], measure, found)
         parts = read_studies(tables, settings, None, found, new_data=True)[1]
     hint = ' If the file has one row per unit, set outcome = "...".'
     notes = [
@@ -150,7 +160,12 @@ def read_summary(given: Input, experiment: ExperimentSettings, log: Log) -> Clai
     for name in experiment.by:
         parts[0].table.require(str(experiment.columns.get(name, name)), "a group in by")
     claims = parts[0].grouped(experiment.by, log)
-    keep = ~claims.effect
+    reported = parts[0].found.reported if claims.effect.all() and len(claims) else None
+    keep, scales = claims.effect == bool(reported), set(reported.scale.measure if reported else ())
+    if len(scales) > 1:
+        raise problem(
+            "bad-measure", "its effects are of several kinds. Keep one.", given.origin.name
+        )
     for name, labels in claims.groups.items():
         totals = labels.matches(TOTAL.fullmatch) & (not experiment.keep_totals)
         if totals.any():
@@ -159,10 +174,28 @@ def read_summary(given: Input, experiment: ExperimentSettings, log: Log) -> Clai
         log.each("error", "missing-label", labels.blank, lambda i, m=message: (m, claims.place(i)))  # type: ignore[misc]
         keep &= ~totals & ~labels.blank
     message = "the new experiment needs n in every row. Add it."
-    log.each(
-        "error", "no-precision", keep & np.isnan(claims.n), lambda i: (message, claims.place(i))
-    )
-    return claims.take(keep & ~np.isnan(claims.n))
+    lacking = np.isnan(claims.n) & np.isnan(claims.exposure)
+    log.each("error", "no-precision", keep & lacking, lambda i: (message, claims.place(i)))
+    scale = next((name if name not in ("MD", "RD") else "" for name in scales), None)
+    return claims.take(keep & ~lacking), scale
+
+
+def _with_measure(
+    settings: StudySettings, table: Table, measure: str | None, log: Log
+) -> StudySettings:
+    """A plain "effect" is on the model's scale: with an SE, a ratio's is its logarithm."""
+    row = stated_blocks(table, propose(with_headings(table), settings, None, Log()).settings).row
+    if (
+        measure is None
+        or "effect" not in row.columns
+        or row.heading("effect").measure[:1] not in "?"
+    ):
+        return settings
+    if MEASURES[measure].is_ratio and {"se", "effect_se"} & row.columns.keys():
+        message = f"the effect and its SE were read as the logarithm of {MEASURES[measure].words}."
+        log.info("log-assumed", message, row.columns["effect"].place(0))
+        measure = f"log{measure}"
+    return settings.altered(measure=measure)
 
 
 def _recogniser(settings: StudySettings) -> Recogniser:

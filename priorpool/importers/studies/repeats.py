@@ -119,8 +119,9 @@ def _combined(claims: Claims, cell: Array, keep: Array, different: bool, log: Lo
         return np.asarray(np.bincount(cell, np.where(keep, values, 0))[cell])
 
     count = total(np.ones(len(claims)))
-    people = different & ~claims.effect & ~np.isnan(total(claims.n))
-    weight = np.where(people, claims.n, 1.0)
+    units = fill(claims.n, claims.exposure)
+    people = different & ~claims.effect & ~np.isnan(total(units))
+    weight = np.where(people, units, 1.0)
     size = total(weight)
     mean = total(weight * claims.mean) / size
     own_sd = fill(claims.sd, claims.se * np.sqrt(claims.n))
@@ -130,7 +131,8 @@ def _combined(claims: Claims, cell: Array, keep: Array, different: bool, log: Lo
         "mean": mean,
         "sd": sd,
         "se": np.where(people, sd / np.sqrt(size), total(claims.se) / count),
-        "n": np.where(people, size, total(claims.n) / count),
+        "n": total(claims.n) / np.where(people, 1, count),
+        "exposure": total(claims.exposure) / np.where(people, 1, count),
         "nu": total(claims.nu) / np.where(people, 1, count),
         "discount": total(weight * claims.discount) / size,
     }

@@ -21,6 +21,7 @@ from priorpool.importers.studies.effects import Scale, claim_shared_columns, con
 from priorpool.importers.studies.figures import Figures, Sheet
 from priorpool.importers.studies.forms import Converted
 from priorpool.importers.studies.levels import convert_level
+from priorpool.importers.studies.logrank import with_logrank
 from priorpool.labels import counted, listing
 from priorpool.log import Log
 from priorpool.settings import StudySettings
@@ -64,16 +65,20 @@ def convert_table(
     for block, labelled in zip(blocks.arms, arms.blocks[1:], strict=True):
         figures = Figures(block, ~labelled.ignored, sheet)
         pieces.append(_Piece(figures, convert_level(figures, row, new_data=new_data), labelled))
-    scale = None
+    treated, control = (
+        next((p.converted for p in pieces if p.figures.block is block), None)
+        for block in blocks.compared
+    )
+    found = scale = None
     if has_effect:
-        treated, control = (
-            next((p.converted for p in pieces if p.figures.block is block), None)
-            for block in blocks.compared
-        )
-        effect, scale = convert_effect(
-            row, blocks.labels.get("measure"), treated or pieces[0].converted, control
-        )
-        pieces.append(_Piece(row, effect, arms.effect, True))
+        measure = blocks.labels.get("measure")
+        found = convert_effect(row, measure, treated or pieces[0].converted, control)
+    if blocks.has_logrank and len(table):
+        both = [arm for arm in (treated, control) if arm]
+        found = with_logrank(row, blocks.labels.get("direction"), both, found)
+    if found is not None:
+        scale = found[1]
+        pieces.append(_Piece(row, found[0], arms.effect, True))
     if not new_data:
         pieces = [piece if piece.is_effect else _with_precision(piece, row) for piece in pieces]
     factor = _factor(row, pieces)
@@ -106,6 +111,7 @@ def convert_table(
         of_cells = np.where(is_effect, 1, factor[at])
         numbers |= {name: numbers[name] * np.abs(of_cells) for name in ("se", "sd")}
         numbers["mean"] = numbers["mean"] * of_cells
+        numbers["exposure"] = numbers["exposure"] / np.abs(of_cells)
     written = labels([piece.arm.names for piece in pieces])
     claims = Claims(
         "study",
@@ -126,7 +132,7 @@ def convert_table(
         return Extracted(claims, at, None)
     versus = arms.versus.names.take(at)
     reported = Reported(
-        Scale(scale.measure[at], scale.base[at], scale.sd[at]),
+        Scale(scale.measure[at], scale.base[at], scale.sd[at], scale.spare[at]),
         versus.renamed(settings.arms),
         mapped_roles(versus, arms.versus.role[at], settings),
         factor[at],
@@ -141,7 +147,12 @@ def _applies(piece: _Piece) -> Array:
 def _with_precision(piece: _Piece, row: Figures) -> _Piece:
     """A mean beside an effect may stand alone; any other needs to say how precise it is."""
     figures, level, alone = piece.figures, piece.converted, ~row.tried("effect")
-    lacking = level.given & np.isnan(level.se) & np.isnan(level.n) & np.isnan(level.nu)
+    lacking = (
+        level.given
+        & np.isnan(level.se)
+        & np.isnan(fill(level.n, level.exposure))
+        & np.isnan(level.nu)
+    )
     message = "the mean has no precision. Add n (best with an SD), an SE, an interval or nu."
     figures.refuse("no-precision", lacking & alone, "mean", message)
     stray = figures.any_of("sd", "se", "nu") & ~figures.any_of(*vocabulary.LOCATIONS) & alone
@@ -163,6 +174,7 @@ def _factor(row: Figures, pieces: list[_Piece]) -> Array:
     for piece in pieces:
         message = "multiply does not apply to a rate. To turn it round, swap events and nonevents."
         rates = piece.converted.counted & piece.converted.given & (not piece.is_effect)
+        rates &= ~np.isnan(piece.converted.n)
         piece.figures.refuse("bad-setting", rates & (factor != 1), "events", message)
     return factor
 

@@ -39,6 +39,8 @@ PER_ARM = _spellings(
     nu="nu,ν",
     events="events,event,xi,cases,successes,responders,conversions,eventos,evenements,ereignisse,"
     "evt,ev,r,e,事件数",
+    exposure="exposure,ti,person years,person time,patient years,person days,patient days,"
+    "person months,pyears,pyrs,time at risk",
     nonevents="nonevents,nonevent,no events,no event,failures,noncases,nonresponders",
     percent="percent,percentage,pct,%",
     rate="rate,proportion,prop,risk,event rate",
@@ -72,6 +74,7 @@ PER_ROW = _spellings(
     multiply="multiply",
     icc="icc,intracluster correlation,intraclass correlation",
     format="priorpool format",
+    o_minus_e="o e,ome,o minus e,observed minus expected",
 )
 MEASURES = _spellings(
     MD="md,wmd,mean difference,mean diff,difference,diff,difference in means",
@@ -82,6 +85,8 @@ MEASURES = _spellings(
     RR="rr,risk ratio,relative risk",
     ROM="rom,ratio of means",
     HR="hr,hazard ratio",
+    IRR="irr,rate ratio,incidence rate ratio",
+    logIRR="log irr,ln irr,log rate ratio",
     logOR="log or,ln or,lor,log odds ratio",
     logRR="log rr,ln rr,log risk ratio",
     logROM="log rom",
@@ -97,8 +102,9 @@ LOCATIONS = ("mean", "events", "percent", "rate", "median")
 OF_MEDIANS = ("q1", "q3", "iqr", "min", "max", "range")
 OF_ANY_ROW = ("interval_level", "discount", "prior_weight", "panel_weight", "multiply", "format")
 ARM_FIELDS = sorted({*PER_ARM.values(), "arm", "value"})
-LABEL_FIELDS = {*LABELS.values(), "statistic"}
-FIELDS = sorted({*ARM_FIELDS, *LABEL_FIELDS, *PER_ROW.values(), "effect", "unused"})
+LOGRANK = ("o_minus_e", "logrank_variance", "logrank_p", "logrank_events")
+LABEL_FIELDS = {*LABELS.values(), "statistic", "direction"}
+FIELDS = sorted({*ARM_FIELDS, *LABEL_FIELDS, *PER_ROW.values(), *LOGRANK, "effect", "unused"})
 
 # Words that name a statistic only beside an arm's name, or as the whole header.
 FAINT = word_set("r e ev s count d g or hr est es te ll ul dp mw ss nr num sample samples")
@@ -115,7 +121,7 @@ OF_SIZES = PEOPLE | ANALYSED | RANDOMISED
 CONVENTIONS = (
     {"mean": ("m1i", "m2i"), "sd": ("sd1i", "sd2i"), "n": ("n1i", "n2i")},
     {"events": ("ai", "ci"), "nonevents": ("bi", "di"), "n": ("n1i", "n2i")},
-    {"events": ("x1i", "x2i"), "n": ("n1i", "n2i")},
+    {"events": ("x1i", "x2i"), "n": ("n1i", "n2i"), "exposure": ("t1i", "t2i")},
     {"events": ("tpos", "cpos"), "nonevents": ("tneg", "cneg")},
     {"mean": ("me", "mc"), "sd": ("se", "sc"), "n": ("ne", "nc")},
     {"events": ("ee", "ec"), "n": ("ne", "nc")},

@@ -14,7 +14,14 @@ from priorpool.arrays import Array
 from priorpool.categories import Categories
 from priorpool.errors import Level, problem
 from priorpool.importers.units.records import Units, join_units
-from priorpool.importers.units.variables import Outcome, read_control, read_order, read_weights
+from priorpool.importers.units.variables import (
+    Outcome,
+    check_events,
+    read_control,
+    read_order,
+    read_spans,
+    read_weights,
+)
 from priorpool.labels import counted, header_key, label_key, listing
 from priorpool.log import Log, Progress, no_progress
 from priorpool.settings import PilotSettings, UnitSettings
@@ -86,6 +93,8 @@ class UnitFile:
             (settings.outcome, "label" if settings.event else "number", "the outcome"),
             *((name, "number", "a control") for name in settings.controls),
             (settings.weights, "number", "the weights"),
+            (settings.exposure, "number", "the exposure"),
+            (settings.time, "number", "the time"),
             (self.order, "number", "the order"),
             *(
                 (name, "label", "a control")
@@ -198,6 +207,19 @@ class _Pass:
         if settings.weights:
             weights = read_weights(self._column(table, settings.weights), self.logs["weights"])
             drop(~(weights > 0), "a missing or zero weight")
+        exposure = time = None
+        if name := settings.exposure or settings.time or "":
+            spans = read_spans(
+                self._column(table, name), bool(settings.time), outcome, self.logs["time"]
+            )
+            drop(np.isnan(spans), f'no "{name}"')
+            exposure, time = (None, spans) if settings.time else (spans, None)
+            check_events(
+                self._column(table, settings.outcome or ""),
+                outcome,
+                time is not None,
+                self.logs["time"],
+            )
         if self.file.order:
             order = read_order(self._column(table, self.file.order), self.logs["order"])
         self.rows += len(table)
@@ -213,6 +235,8 @@ class _Pass:
             labels[-1] if self.file.split else None,
             order,
             strata,
+            exposure,
+            time,
         )
         return units if placed.all() else units.take(placed)
 

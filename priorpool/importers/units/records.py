@@ -34,6 +34,8 @@ class Units:
     split: Categories | None = None
     order: Array | None = None
     strata: tuple[Categories, ...] = ()
+    exposure: Array | None = None
+    time: Array | None = None
 
     def take(self, rows: Array) -> Units:
         if len(rows) == len(self.rows) and (
@@ -59,10 +61,17 @@ class Units:
     def needs_robust_errors(self) -> bool:
         return self.cluster is not None or self.weights is not None
 
+    def as_rates(self) -> Units:
+        """Counts per unit of exposure, weighted so that their mean is all events over all of it."""
+        exposure = np.ones(len(self.rows)) if self.exposure is None else self.exposure
+        weights = exposure if self.weights is None else exposure * self.weights
+        return replace(self, outcome=self.outcome / exposure, weights=weights, exposure=exposure)
+
     def fingerprint(self) -> Fingerprint:
         at = np.flatnonzero(~np.isnan(self.outcome[:FINGERPRINT_ROWS]))
         numeric = {n: v for n, v in self.controls.items() if not isinstance(v, Categories)}
         controls = {header_key(name): values[at] for name, values in numeric.items()}
+        controls |= {} if self.time is None else {"": self.time[at]}
         return Fingerprint(
             self.origin, self.rows[at], self.outcome[at], self.arm.codes[at], controls
         )
@@ -81,7 +90,7 @@ def _labelled(variable: object) -> bool:
 
 def _combine(parts: Sequence[Units], join: Any) -> Units:
     first = parts[0]
-    single = ("rows", "outcome", "arm", "cluster", "weights", "split", "order")
+    single = ("rows", "outcome", "arm", "cluster", "weights", "split", "order", "exposure", "time")
     return replace(
         first,
         groups=tuple(join(columns) for columns in zip(*(p.groups for p in parts), strict=True)),

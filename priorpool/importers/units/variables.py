@@ -151,6 +151,33 @@ def read_weights(column: Column, log: Log) -> Array:
     return weights
 
 
+def read_spans(column: Column, is_time: bool, events: Array, log: Log) -> Array:
+    """Exposures or times. A row with no exposure and no event says nothing, and becomes NaN."""
+    what = "the time" if is_time else "the exposure"
+    spans = read_numbers(column, what, "", log)
+    message = f"{what} is negative. Correct it, or list it in missing = [...]."
+    log.each("error", "negative-time", spans < 0, lambda i: (message, column.place(i)))
+    if is_time:
+        return np.where(spans >= 0, spans, np.nan)
+    text = "the exposure is 0, yet there are events. Correct one."
+    log.each(
+        "error", "negative-time", (spans == 0) & (events > 0), lambda i: (text, column.place(i))
+    )
+    return np.where(spans > 0, spans, np.nan)
+
+
+def check_events(column: Column, events: Array, is_time: bool, log: Log) -> None:
+    wrong = (events < 0) | (events % 1 > 0) | (is_time & (events > 1))
+    need = 'With time, it is 1 for an event and 0 if censored; or set event = "...".'
+    need = need if is_time else "With exposure, it is a count: a whole number of events."
+    log.each(
+        "error",
+        "bad-count",
+        wrong,
+        lambda i: (f"the outcome is {events[i]:g}. {need}", column.place(i)),
+    )
+
+
 def read_order(column: Column, log: Log) -> Array:
     """Numbers or dates as numbers; rows without either come last."""
     distinct = column.distinct[1]

@@ -19,7 +19,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
 from priorpool.printing import printable
 
@@ -188,6 +188,22 @@ def value_axis(axis: Any, label: str, percent: bool, ticks: int = 5) -> None:
         )
     )
     axis.set_major_formatter(FuncFormatter(text))
+    axis.set_label_text(wrapped(label, 40 if axis.axis_name == "x" else 28))
+
+
+def ratio_axis(axis: Any, label: str) -> None:
+    """Logarithmic, with round ratios as ticks. Call it once the data are drawn."""
+    getattr(axis.axes, f"set_{axis.axis_name}scale")("log")
+    low, high = sorted(axis.get_view_interval())
+    decades = 10.0 ** np.arange(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    options = [np.outer(decades, steps).ravel() for steps in ([1, 1.5, 2, 3, 5, 7], [1, 2, 5], [1])]
+    options += [decades[np.round(np.log10(decades)) % every == 0] for every in (2, 5, 100)]
+    if high / low < 4:
+        options.insert(0, np.array(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high)))
+    inside = (ticks[(ticks >= low) & (ticks <= high)] for ticks in options)
+    axis.set_major_locator(FixedLocator(next(t for t in inside if len(t) <= 7).tolist()))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_label_text(wrapped(label, 40 if axis.axis_name == "x" else 28))
 
 

@@ -1,4 +1,4 @@
-"""Charts of a plan and of the paper's simulations."""
+"""Charts of the paper's simulations."""
 
 from __future__ import annotations
 
@@ -6,57 +6,20 @@ import functools
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 
 from priorpool.arrays import Array
-from priorpool.design.options import PlanOptions
 from priorpool.design.paper import SIZES, STRENGTHS, PaperResults
-from priorpool.pooling.analysis import Analysis
 from priorpool.reports.charts.canvas import (
     BLUE,
     GREY,
-    RED,
     Chart,
     Panel,
     key,
     legend_below,
-    value_axis,
 )
 
 _SIDES = (("Own data", GREY, -0.2), ("Pooled", BLUE, 0.2))
-
-
-def plan_chart(analysis: Analysis, curve: pd.DataFrame, options: PlanOptions) -> Chart:
-    measure = "margin" if options.margin else "power"
-
-    def draw(axes: Axes) -> None:
-        styles = ((GREY, "o:"), (BLUE, "D-"), (RED, "s--"))
-        for (name, rows), (colour, style) in zip(
-            curve.groupby("scenario", sort=False), styles, strict=False
-        ):
-            axes.plot(
-                rows["n_per_arm"],
-                rows[measure],
-                style,
-                color=colour,
-                markersize=3,
-                **key(str(name).capitalize()),
-            )
-        axes.axhline(options.margin or options.power, color="black", linewidth=0.7, **key("Target"))
-        axes.set_xlim(left=0)
-        axes.set_ylim(0, None if options.margin else 1.02)
-        value_axis(axes.xaxis, "Units per arm", False, 6)
-        label = (
-            f"Margin of error, {analysis.experiment.outcome_name}" if options.margin else "Power"
-        )
-        value_axis(axes.yaxis, label, analysis.outcome.percent or not options.margin, 5)
-        legend_below(axes, 4)
-
-    panel = Panel(
-        "", f"The {measure} against units per arm, with and without borrowing.", draw, 3.6, 6.0
-    )
-    return Chart("plan", panel.alt, [panel], analysis.experiment.outcome_name)
 
 
 def paper_charts(found: PaperResults) -> dict[str, Chart]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -19,11 +20,13 @@ from priorpool.reports.charts.canvas import (
     GREEN,
     GREY,
     ORANGE,
+    PALETTE,
     Chart,
     Panel,
     Rows,
     key,
     legend_below,
+    ratio_axis,
     value_axis,
     wrapped,
 )
@@ -86,21 +89,24 @@ class Subject:
             ]
         return list(frame.iloc[:most].to_dict("records")), effect, len(frame)
 
+    def at(self, values: Any, effect: bool) -> Array:
+        """Where values are drawn: a ratio's logarithms, as the ratios."""
+        return self.naming.analysis.measure.shown(values) if effect else floats(values)
+
     def axis(self, axis: Any, effect: bool, prefix: str = "") -> None:
-        analysis = self.naming.analysis
-        name = analysis.experiment.outcome_name
-        label = f"effect on {name}" if effect else name
-        value_axis(
-            axis,
-            prefix + label if prefix else label[:1].upper() + label[1:] if effect else label,
-            analysis.outcome.percent,
-        )
+        scale = self.naming.scale_of(effect)
+        label = self.naming.effect_words if effect else self.naming.analysis.experiment.outcome_name
+        label = prefix + label[:1].lower() + label[1:] if prefix and effect else prefix + label
+        if scale.ratio:
+            ratio_axis(axis, label)
+        else:
+            value_axis(axis, label, scale.percent)
 
-    def text(self, value: float) -> str:
-        return self.naming.scale.text(value, "value")
+    def text(self, value: float, effect: bool) -> str:
+        return self.naming.scale_of(effect).text(value, "value")
 
-    def interval(self, row: Row, prefix: str = "") -> str:
-        return f"{self.text(row[prefix + 'lower'])} to {self.text(row[prefix + 'upper'])}"
+    def interval(self, row: Row, effect: bool) -> str:
+        return f"{self.text(row['lower'], effect)} to {self.text(row['upper'], effect)}"
 
 
 def effects_chart(subject: Subject) -> Chart:
@@ -116,20 +122,28 @@ def effects_chart(subject: Subject) -> Chart:
     def draw(axes: Axes) -> None:
         for step, (prefix, point, colour, marker, label) in enumerate(kinds):
             y = lines.y + (step - 1) * 0.1
-            lower, upper = ([row[prefix + end] for row in rows] for end in ("lower", "upper"))
+            lower, upper = (
+                subject.at([row[prefix + end] for row in rows], effect)
+                for end in ("lower", "upper")
+            )
             axes.hlines(y, lower, upper, color=colour, linewidth=2)
             axes.plot(
-                [row[point] for row in rows], y, marker, color=colour, markersize=5, **key(label)
+                subject.at([row[point] for row in rows], effect),
+                y,
+                marker,
+                color=colour,
+                markersize=5,
+                **key(label),
             )
         if effect:
-            axes.axvline(0, color="black", linewidth=0.7)
+            axes.axvline(subject.naming.analysis.measure.null, color="black", linewidth=0.7)
         lines.label(axes)
         subject.axis(axes.xaxis, effect)
         legend_below(axes)
 
     alt = "; ".join(
-        f"{subject.naming.name(r, effect)}: pooled {subject.text(r['estimate'])}, "
-        f"{subject.interval(r)}"
+        f"{subject.naming.name(r, effect)}: pooled {subject.text(r['estimate'], effect)}, "
+        f"{subject.interval(r, effect)}"
         for r in rows
     )
     caption = f"Estimates with {subject.naming.level} intervals."
@@ -143,6 +157,8 @@ def effects_chart(subject: Subject) -> Chart:
 
 def forest_chart(subject: Subject) -> Chart:
     naming, analysis = subject.naming, subject.naming.analysis
+
+    at = functools.partial(subject.at, effect=naming.of_effects)
 
     def ends(unit: Row, mean: Array, nu: Array) -> tuple[Array, Array]:
         target, one = unit["_pooled"].target, np.ones((len(mean), 1))
@@ -164,20 +180,22 @@ def forest_chart(subject: Subject) -> Chart:
         lines = Rows([*sources["source"], "Own data", "Pooled"])
 
         def draw(axes: Axes) -> None:
-            axes.hlines(lines.y[:count], *ends(unit, mean, sources["nu"].to_numpy()), color=GREEN)
-            axes.scatter(mean, lines.y[:count], 10 + 90 * weight, GREEN, marker="s", zorder=3)
+            axes.hlines(
+                lines.y[:count], *at(ends(unit, mean, sources["nu"].to_numpy())), color=GREEN
+            )
+            axes.scatter(at(mean), lines.y[:count], 10 + 90 * weight, GREEN, marker="s", zorder=3)
             for y, prefix, point, colour, marker in (
                 (lines.y[-2], "own_", "own", GREY, "o"),
                 (lines.y[-1], "", "estimate", BLUE, "D"),
             ):
                 axes.plot(
-                    [unit[prefix + "lower"], unit[prefix + "upper"]],
+                    at([unit[prefix + "lower"], unit[prefix + "upper"]]),
                     [y, y],
                     color=colour,
                     linewidth=2,
                 )
-                axes.plot(unit[point], y, marker, color=colour)
-            axes.axvline(unit["estimate"], color=BLUE, linewidth=0.6, linestyle=":")
+                axes.plot(at(unit[point]), y, marker, color=colour)
+            axes.axvline(float(at(unit["estimate"])), color=BLUE, linewidth=0.6, linestyle=":")
             for y, share in zip(lines.y, weight, strict=False):
                 axes.text(
                     1.02,
@@ -194,11 +212,13 @@ def forest_chart(subject: Subject) -> Chart:
             f": {count} of {len(every)} sources" if len(every) > count else ""
         )
         listed = ", ".join(
-            f"{name} {subject.text(m)}" for name, m in zip(sources["source"], mean, strict=True)
+            f"{name} {subject.text(m, naming.of_effects)}"
+            for name, m in zip(sources["source"], mean, strict=True)
         )
         alt = (
             f"Forest plot for {title}. Sources: {listed or 'none'}. Own data "
-            f"{subject.text(unit['own'])}; pooled {subject.text(unit['estimate'])}."
+            f"{subject.text(unit['own'], naming.of_effects)}; pooled "
+            f"{subject.text(unit['estimate'], naming.of_effects)}."
         )
         return Panel(title, alt, draw, 1.05 + lines.height)
 
@@ -307,7 +327,9 @@ def densities_chart(subject: Subject) -> Chart:
         least, most = analysis.target.family.bounds
         x = x[(x > least + 0.002 * (high - low)) & (x < most - 0.002 * (high - low))]
         for label, mixture, colour, style in lines:
-            axes.plot(x, mixture.pdf(x), style, color=colour, **key(label))
+            axes.plot(
+                subject.at(x, naming.of_effects), mixture.pdf(x), style, color=colour, **key(label)
+            )
         axes.set_yticks([])
         axes.set_ylim(bottom=0)
         axes.spines["left"].set_visible(False)
@@ -318,11 +340,34 @@ def densities_chart(subject: Subject) -> Chart:
     for unit in subject.units():
         name = subject.naming.name(unit, naming.of_effects)
         alt = (
-            f"Densities for {name}: the new data centre on {subject.text(unit['own'])}, the "
-            f"pooled result on {subject.text(unit['estimate'])}."
+            f"Densities for {name}: the new data centre on "
+            f"{subject.text(unit['own'], naming.of_effects)}, the "
+            f"pooled result on {subject.text(unit['estimate'], naming.of_effects)}."
         )
         panels.append(Panel(name, alt, functools.partial(draw, unit), 2.1))
     caption = (
         "The prior from all sources together, the new data's likelihood, and the pooled posterior."
     )
     return subject.chart("densities", caption, panels, analysis.target.n.size)
+
+
+def survival_chart(subject: Subject) -> Chart:
+    experiment = subject.naming.analysis.experiment
+    curves = [curve for curve in experiment.curves if len(curve.time)][: len(PALETTE)]
+
+    def draw(axes: Axes) -> None:
+        for curve, colour, dashes in zip(
+            curves, (GREY, *PALETTE), itertools.cycle(("--", "-", "-.")), strict=False
+        ):
+            label = key(f"{wrapped(curve.arm)} (n = {curve.at_risk[0]:,})")
+            axes.step(
+                [0, *curve.time], [1, *curve.share], dashes, where="post", color=colour, **label
+            )
+        axes.set(xlim=(0, None), ylim=(0, 1.02))
+        value_axis(axes.xaxis, experiment.settings.time or "", False)
+        value_axis(axes.yaxis, "Without the event", True)
+        legend_below(axes, 2)
+
+    ends = ", ".join(f"{curve.arm} {curve.share[-1]:.0%}" for curve in curves)
+    panels = [Panel("", f"Survival curves, ending at: {ends}.", draw, 3.0)] if curves else []
+    return subject.chart("survival", "Kaplan-Meier curves of the new experiment.", panels)

@@ -12,7 +12,6 @@ from priorpool.reports.charts import estimates as estimate_charts
 from priorpool.reports.charts.canvas import (
     BLUE,
     GREY,
-    ORANGE,
     PALETTE,
     RED,
     Chart,
@@ -23,7 +22,7 @@ from priorpool.reports.charts.canvas import (
     value_axis,
     wrapped,
 )
-from priorpool.reports.charts.estimates import MOST_ROWS, Row, Subject
+from priorpool.reports.charts.estimates import MOST_PANELS, MOST_ROWS, Row, Subject
 from priorpool.sources import DIFFUSE
 
 _DASHES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (7, 2)))
@@ -45,16 +44,18 @@ def sweep_chart(subject: Subject) -> Chart:
             band = key(f"{subject.naming.level} interval")
             axes.fill_between(
                 swept["value"],
-                swept["lower"],
-                swept["upper"],
+                subject.at(swept["lower"], effect),
+                subject.at(swept["upper"], effect),
                 color=BLUE,
                 alpha=0.18,
                 linewidth=0,
                 **band,
             )
-            axes.plot(swept["value"], swept["estimate"], color=BLUE, **key("Pooled"))
+            axes.plot(
+                swept["value"], subject.at(swept["estimate"], effect), color=BLUE, **key("Pooled")
+            )
             if tip is not None:
-                axes.axhline(0, color="black", linewidth=0.7)
+                axes.axhline(subject.naming.analysis.measure.null, color="black", linewidth=0.7)
                 if not np.isnan(tip["tipping_weight"]):
                     label = key(f"Tips at {tip['tipping_weight']:.0%}")
                     axes.axvline(tip["tipping_weight"], color=RED, linestyle="--", **label)
@@ -65,8 +66,8 @@ def sweep_chart(subject: Subject) -> Chart:
 
         name, ends = subject.naming.name(row, effect), swept["estimate"].iloc[[0, -1]]
         alt = (
-            f"{name} moves from {subject.text(ends.iloc[0])} with no diffuse source to "
-            f"{subject.text(ends.iloc[1])} with no borrowing."
+            f"{name} moves from {subject.text(ends.iloc[0], effect)} with no diffuse source to "
+            f"{subject.text(ends.iloc[1], effect)} with no borrowing."
         )
         return Panel(name, alt, draw, 2.7)
 
@@ -77,35 +78,38 @@ def sweep_chart(subject: Subject) -> Chart:
 
 
 def risk_chart(subject: Subject) -> Chart:
-    naming, analysis = subject.naming, subject.naming.analysis
+    naming, effect = subject.naming, subject.naming.of_effects
 
-    def panel(unit: Row, curve: pd.DataFrame) -> Panel:
+    def panel(unit: Row, curve: pd.DataFrame, column: str) -> Panel:
+        is_error, values = column == "rmse_ratio", curve[column]
+
         def draw(axes: Axes) -> None:
-            axes.axhline(1, color=GREY, linewidth=0.7)
-            axes.plot(curve["truth"], curve["rmse_ratio"], color=BLUE, **key("RMSE ÷ own data's"))
-            axes.plot(curve["truth"], curve["coverage"], "--", color=ORANGE, **key("Coverage"))
-            axes.axvline(unit["own"], color=GREY, linestyle=":", **key("Observed"))
-            subject.axis(axes.xaxis, naming.of_effects, "True ")
+            usual = 1 if is_error else naming.analysis.model.level
+            axes.axhline(usual, color="black", linewidth=0.7, **key("Own data"))
+            axes.plot(subject.at(curve["truth"], effect), values, color=BLUE, **key("Pooled"))
+            observed = float(subject.at(unit["own"], effect))
+            axes.axvline(observed, color=GREY, linestyle=":", **key("Observed"))
+            subject.axis(axes.xaxis, effect, "True ")
+            value_axis(axes.yaxis, "RMSE ÷ own data's" if is_error else "Coverage", not is_error)
             legend_below(axes)
 
-        name, ratios = naming.name(unit, naming.of_effects), curve["rmse_ratio"]
-        alt = (
-            f"For {name}, RMSE ranges from {ratios.min():.2f} to {ratios.max():.2f} of own "
-            f"data's; coverage falls to {curve['coverage'].min():.0%}."
-        )
-        return Panel(name, alt, draw)
+        name, what = naming.name(unit, effect), "RMSE over own data's" if is_error else "coverage"
+        alt = f"For {name}, {what} ranges from {values.min():.2f} to {values.max():.2f}."
+        return Panel(name, alt, draw, 2.2)
 
-    curves = [(unit, naming.rows_of(subject.robust.risk, unit)) for unit in subject.units()]
+    units = subject.units()
+    curves = [
+        (unit, naming.rows_of(subject.robust.risk, unit)) for unit in units[: MOST_PANELS // 2]
+    ]
+    panels = [
+        panel(u, c, column) for u, c in curves if len(c) for column in ("rmse_ratio", "coverage")
+    ]
     caption = (
-        "What pooling does for this design at each possible truth. Under 1 it beats the new "
-        f"data alone; coverage is that of the pooled {naming.level} interval."
+        "What pooling does for this design at each possible truth: its error, which beats the "
+        f"new data's alone where it is under 1, and the coverage of its {naming.level} interval."
     )
-    return subject.chart(
-        "risk",
-        caption,
-        [panel(unit, curve) for unit, curve in curves if len(curve)],
-        analysis.target.n.size,
-    )
+    caption += f" The first {len(curves)} are shown." if len(units) > len(curves) else ""
+    return subject.chart("risk", caption, panels)
 
 
 def leave_one_out_chart(subject: Subject) -> Chart:
@@ -121,22 +125,27 @@ def leave_one_out_chart(subject: Subject) -> Chart:
         def draw(axes: Axes) -> None:
             axes.hlines(
                 lines.y,
-                [row["lower"], *runs["lower"]],
-                [row["upper"], *runs["upper"]],
+                subject.at([row["lower"], *runs["lower"]], effect),
+                subject.at([row["upper"], *runs["upper"]], effect),
                 colors=[BLUE, *[GREY] * len(runs)],
             )
-            axes.plot(runs["estimate"], lines.y[1:], "o", color=GREY, markersize=4)
-            axes.plot(row["estimate"], lines.y[0], "D", color=BLUE)
-            axes.axvline(row["estimate"], color=BLUE, linewidth=0.6, linestyle=":")
+            axes.plot(
+                subject.at(runs["estimate"], effect), lines.y[1:], "o", color=GREY, markersize=4
+            )
+            axes.plot(subject.at(row["estimate"], effect), lines.y[0], "D", color=BLUE)
+            axes.axvline(
+                float(subject.at(row["estimate"], effect)), color=BLUE, linewidth=0.6, linestyle=":"
+            )
             if effect:
-                axes.axvline(0, color="black", linewidth=0.7)
+                axes.axvline(subject.naming.analysis.measure.null, color="black", linewidth=0.7)
             lines.label(axes)
             subject.axis(axes.xaxis, effect)
 
         name = subject.naming.name(row, effect)
         alt = (
-            f"Leaving out one source moves {name} between {subject.text(runs['estimate'].min())} "
-            f"and {subject.text(runs['estimate'].max())}."
+            f"Leaving out one source moves {name} between "
+            f"{subject.text(runs['estimate'].min(), effect)} "
+            f"and {subject.text(runs['estimate'].max(), effect)}."
         )
         return Panel(name, alt, draw, 1.05 + lines.height)
 
@@ -198,6 +207,7 @@ CHARTS: dict[str, Callable[[Subject], Chart]] = {
     "forest": estimate_charts.forest_chart,
     "weights": estimate_charts.weights_chart,
     "densities": estimate_charts.densities_chart,
+    "survival": estimate_charts.survival_chart,
     "sweep": sweep_chart,
     "risk": risk_chart,
     "leave_one_out": leave_one_out_chart,

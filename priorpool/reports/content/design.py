@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from priorpool.design.options import BacktestOptions, PlanOptions, SimulationOptions
+from priorpool.design.options import BacktestOptions, SimulationOptions
 from priorpool.design.paper import SIZES, PaperResults
 from priorpool.pooling.analysis import Analysis
 from priorpool.reports.content.naming import Naming
@@ -24,10 +24,13 @@ _ASSIGNMENTS = {
 
 def simulation_view(analysis: Analysis, tables: Tables, options: SimulationOptions) -> View:
     naming = Naming(analysis)
-    scale = Scale.for_errors(tables["cells"]["rmse"].to_numpy(), analysis.outcome.percent)
+    natural = analysis.measure.natural
 
     def table(name: str, title: str, measures: list[Field], effect: bool) -> Table:
         frame = tables[name]
+        errors_of = tables["effects" if effect and not natural else "cells"]["rmse"].to_numpy()
+        scale = Scale.for_errors(errors_of, analysis.outcome.percent and (natural or not effect))
+        title += ", as logarithms" if effect and analysis.measure.is_ratio else ""
         measures = [field for field in measures if field.key in frame]
         errors = (
             f"{f.header} ±{scale.text(frame[f'{f.key}_mcse'].max(), f.style)}"
@@ -118,61 +121,6 @@ def paper_view(found: PaperResults, replications: int) -> View:
     )
 
 
-def plan_view(analysis: Analysis, tables: Tables, options: PlanOptions) -> View:
-    naming, sizes = Naming(analysis), tables["sizes"]
-    scale = Scale.for_errors(sizes["margin"].to_numpy(), analysis.outcome.percent)
-    target = (
-        f"a margin of error of {options.margin:g}"
-        if options.margin
-        else f"{options.power:.0%} power to detect an effect of {options.effect:g}"
-    )
-    caption = (
-        "Sources that are right still have their own sampling error. Bias is in the sources' "
-        "effect. "
-        "The last type I error is at the bias that inflates it most. The margin is the "
-        f"{naming.level} normal quantile times the RMSE. Rows that borrow are simulated "
-        f"({options.replications:,} replications)."
-    )
-    fields = [
-        Field("Scenario", "scenario", "text"),
-        Field("Units per arm", "n_per_arm", "count"),
-        Field("Power", "power", "chance"),
-        Field("Margin", "margin"),
-        Field("Bias", "bias"),
-        Field("Type I error", "type_i_error", "chance"),
-    ]
-    factors = [
-        *naming.label_fields(),
-        Field("Source", "source", "text"),
-        Field("ν", "nu", "size"),
-        Field("N", "n", "count"),
-        Field("c = ν/N", "c", "ratio"),
-        Field("1/(1 + c)", "factor", "ratio"),
-    ]
-    limit = (
-        "What the error shrinks to in large samples if the most precise source is exactly "
-        "right. Real gains are smaller."
-    )
-    arm = options.arm or analysis.layout.arms[1]
-    return View(
-        f"Sample size: {analysis.experiment.outcome_name}",
-        f"For {target}, comparing {arm} with {analysis.layout.arms[0]} by a {naming.level} "
-        "interval.",
-        [
-            Table(
-                "Sizes", "Units per arm", caption if len(sizes) > 1 else "", sizes, fields, scale
-            ),
-            Table(
-                "Factors",
-                "The paper's factor",
-                limit,
-                naming.with_group(tables["factors"]),
-                factors,
-            ),
-        ],
-    )
-
-
 def backtest_view(tables: Tables, options: BacktestOptions) -> View:
     fields = [
         Field("Method", "method", "text"),
@@ -197,8 +145,9 @@ def backtest_view(tables: Tables, options: BacktestOptions) -> View:
         if options.shift
         else ""
     )
-    return View(
-        "Backtest",
-        overview,
-        [Table("Methods", "Mean squared error", caption, tables["methods"], fields)],
-    )
+    shown = [Table("Methods", "Mean squared error", caption, tables["methods"], fields)]
+    if "measures" in tables:
+        how = "Each is pooled by effects, and scored on the difference that its estimate implies."
+        fields = [Field("Measure", "measure", "text"), *fields[1:]]
+        shown.append(Table("Measures", "By measure", how, tables["measures"], fields))
+    return View("Backtest", overview, shown)

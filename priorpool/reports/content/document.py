@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import datetime
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 from priorpool.diagnostics.robustness import Robustness
+from priorpool.errors import Note
 from priorpool.printing import printable
 from priorpool.reports.content import estimates, record, robustness
+from priorpool.reports.content.decisions import decision_sentences, decisions_table
 from priorpool.reports.content.methods import methods_text
 from priorpool.reports.content.naming import Naming
 from priorpool.reports.content.readings import left_out_table
@@ -60,7 +63,7 @@ def build_document(robust: Robustness) -> Document:
     verdict, complete = _headline(naming, robust)
     verdicts = robustness.verdicts_table(naming, robust, "effect" if has_effects else "cell")
     overall, weights = estimates.weights_tables(naming, robust, results.units)
-    methods, references = methods_text(results)
+    methods, references = methods_text(analysis, results.notes)
     ranking = robustness.ranking_table(naming, robust)
     long_ranking = len(ranking.frame) > 2 * LEADERS
     leaders = replace(
@@ -74,7 +77,9 @@ def build_document(robust: Robustness) -> Document:
             "Result",
             [
                 estimates.effects_table(naming, robust.effects) if has_effects else cells,
+                decisions_table(naming, robust.decisions),
                 "effects",
+                "survival",
                 *([] if complete else [verdicts]),
             ],
         ),
@@ -117,20 +122,18 @@ def build_document(robust: Robustness) -> Document:
         ),
         Section(
             "The sources",
-            [record.fits_table(results), left_out_table(results.provenance.left_out)],
-            [estimates.sources_table(naming), estimates.experts_table(naming)],
+            [record.fits_table(results.provenance), left_out_table(results.provenance.left_out)],
+            estimates.source_tables(naming),
         ),
         Section("Notes", [estimates.notes_table(results.notes)]),
         Section("Methods", paragraphs=[printable(methods)], references=references),
         Section(
             "Reproducing this report",
-            [record.inputs_table(results), record.settings_table(results)],
+            [
+                record.inputs_table(results.provenance),
+                record.settings_table(analysis, results.provenance),
+            ],
         ),
-    ]
-    warnings = [
-        f"{n.where}: {n.message}" if n.where else estimates.sentence(n)
-        for n in results.notes
-        if n.level == "warning"
     ]
     overview = f"{naming.title}. {naming.overview}" if results.provenance.title else naming.overview
     return Document(
@@ -139,13 +142,9 @@ def build_document(robust: Robustness) -> Document:
         ),
         printable(overview),
         today(),
-        verdict,
-        list(map(printable, warnings)),
-        [
-            section
-            for section in map(_without_empty_tables, sections)
-            if section.items or section.details or section.paragraphs
-        ],
+        [*verdict, *map(printable, decision_sentences(naming, robust.decisions))],
+        warnings_of(results.notes),
+        filled(sections),
         [table for table in [robustness.risk_table(naming, robust)] if len(table.frame)],
     )
 
@@ -171,6 +170,19 @@ def _headline(naming: Naming, robust: Robustness) -> tuple[list[str], bool]:
             "still holds weight. Rely on their safe intervals."
         )
     return lines, False
+
+
+def warnings_of(notes: Iterable[Note]) -> list[str]:
+    return [
+        printable(f"{n.where}: {n.message}" if n.where else estimates.sentence(n))
+        for n in notes
+        if n.level == "warning"
+    ]
+
+
+def filled(sections: list[Section]) -> list[Section]:
+    """Without empty tables, or sections that are then empty."""
+    return [s for s in map(_without_empty_tables, sections) if s.items or s.details or s.paragraphs]
 
 
 def _without_empty_tables(section: Section) -> Section:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import pandas as pd
 
 from priorpool.diagnostics.robustness import Robustness
@@ -13,12 +15,12 @@ from priorpool.reports.content.table import Field, Table
 from priorpool.sources import DIFFUSE
 
 
-def _intervals(naming: Naming, frame: pd.DataFrame) -> list[Field]:
+def _intervals(naming: Naming, frame: pd.DataFrame, effect: bool) -> list[Field]:
     safe = "safe_lower" in frame
     return [
         Field(f"Own {naming.level} interval", "own_lower", upper="own_upper", brief=False),
         Field("Pooled", "estimate"),
-        Field("SD", "sd", brief=False),
+        naming.error_field("SD", "sd", effect, brief=False),
         Field(f"{naming.level} interval", "lower", upper="upper"),
         *([Field("Safe", "safe_estimate", brief=False)] if safe else []),
         *([Field("Safe interval", "safe_lower", upper="safe_upper")] if safe else []),
@@ -34,23 +36,27 @@ def effects_table(naming: Naming, effects: pd.DataFrame) -> Table:
     if naming.analysis.layout.shape[0] > 1:
         caption += " The overall effect is pooled in its own right: it is not the groups' average."
     caption += (
-        " Differences of rates are in percentage points." if naming.analysis.outcome.percent else ""
+        " Differences of rates are in percentage points." if naming.effect_scale.percent else ""
     )
     fields = [
         *naming.label_fields(),
         Field("Own data", "own_estimate"),
-        Field("SE", "own_se"),
-        *_intervals(naming, effects),
-        Field("P(>0)", "prob_positive", "probability"),
+        naming.error_field("SE", "own_se", True),
+        *_intervals(naming, effects, True),
+        naming.above_null,
     ]
-    title = f"Effects: each arm minus {naming.analysis.layout.arms[0]}"
+    measure, control = naming.analysis.measure, naming.analysis.layout.arms[0]
+    title = f"Effects: each arm minus {control}"
+    title = (
+        title if measure.natural else f"{measure.title.capitalize()}s: each arm against {control}"
+    )
     return Table(
         "Effects",
         title,
         caption,
         naming.with_group(effects),
         fields,
-        naming.scale,
+        naming.effect_scale,
         shorten=_keep_overall,
     )
 
@@ -79,9 +85,13 @@ def cells_table(naming: Naming, cells: pd.DataFrame) -> Table:
         ),
         Field("Own data", "mean"),
         Field("SE", "se", brief="safe_lower" not in cells),
-        *_intervals(naming, cells),
+        *_intervals(naming, cells, False),
     ]
-    title = "Rates in each cell" if analysis.outcome.percent else "Means in each cell"
+    title = f"{analysis.outcome.noun.capitalize()}s in each cell"
+    if "exposure" in cells:
+        fields.insert(len(naming.label_fields()) + 1, Field("Exposure", "exposure", "general"))
+        title = "Events per unit of time or exposure"
+    cells = cells if cells["estimate"].notna().any() else cells[:0]
     return Table("Cells", title, caption.strip(), naming.with_group(cells), fields, naming.scale)
 
 
@@ -98,10 +108,12 @@ def best_table(naming: Naming, best: pd.DataFrame) -> Table:
 def weights_table(
     naming: Naming, weights: pd.DataFrame, units: pd.DataFrame, overall: bool
 ) -> Table:
+    scale = naming.scale_of(naming.of_effects)
+
     def heading(rows: pd.DataFrame) -> str:
         first = rows.iloc[0].to_dict()
         value = naming.rows_of(units, first)["own_estimate"].iloc[0]
-        data = "no new data" if pd.isna(value) else f"own data {naming.scale.text(value, 'value')}"
+        data = "no new data" if pd.isna(value) else f"own data {scale.text(value, 'value')}"
         return f"{naming.name(first, naming.of_effects)}: {data}"
 
     caption = (
@@ -133,7 +145,7 @@ def weights_table(
         "" if overall else caption,
         frame,
         fields,
-        naming.scale,
+        scale,
         naming.label_fields(),
         heading,
         _keep_leading,
@@ -168,7 +180,8 @@ def weights_tables(naming: Naming, shown: Results | Robustness, units: pd.DataFr
 
 
 def heterogeneity_table(naming: Naming, frame: pd.DataFrame) -> Table:
-    link = naming.analysis.target.family.link
+    scale = naming.scale_of(naming.of_effects)
+    link = "log" if scale.ratio else naming.analysis.target.family.link
     caption = (
         "τ is the estimated SD between studies; I² is the share of their spread beyond sampling "
         "error."
@@ -185,14 +198,37 @@ def heterogeneity_table(naming: Naming, frame: pd.DataFrame) -> Table:
         caption,
         naming.with_group(frame),
         fields,
-        naming.scale,
+        scale,
     )
 
 
-def sources_table(naming: Naming) -> Table:
-    frame = naming.with_group(prior_table(naming.analysis))
-    control = naming.analysis.layout.arms[0]
-    frame["arm"] = frame["arm"].where(frame["about"] == "cell", frame["arm"] + f" − {control}")
+def _by_scale(naming: Naming, table: Table) -> list[Table]:
+    """Effects get a table of their own where they are not in the outcome's units."""
+    if naming.analysis.measure.natural:
+        return [table]
+    frame, title = table.frame, f"{table.title}: {naming.analysis.measure.title}s"
+    effects = frame[frame["about"] == "effect"]
+    return [
+        replace(
+            table,
+            name=f"{table.name}, effects",
+            title=title,
+            frame=effects,
+            scale=naming.effect_scale,
+        ),
+        replace(table, frame=frame.drop(effects.index)),
+    ]
+
+
+def source_tables(naming: Naming) -> list[Table]:
+    return [*_by_scale(naming, _sources(naming)), *_by_scale(naming, _experts(naming))]
+
+
+def _sources(naming: Naming) -> Table:
+    frame, layout = naming.with_group(prior_table(naming.analysis)), naming.analysis.layout
+    frame["arm"] = frame["arm"].where(
+        frame["about"] == "cell", frame["arm"] + f" {layout.sign} {layout.arms[0]}"
+    )
     fields = [
         *naming.label_fields(),
         Field("ζ₀", "prior_mean"),
@@ -214,7 +250,7 @@ def sources_table(naming: Naming) -> Table:
     )
 
 
-def experts_table(naming: Naming) -> Table:
+def _experts(naming: Naming) -> Table:
     fields = [
         *naming.label_fields(),
         Field("About", "about", "text", brief=False),

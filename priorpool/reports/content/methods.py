@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 
 from priorpool.engine.limited import limit_for
+from priorpool.errors import Note
 from priorpool.labels import listing
 from priorpool.pooling.analysis import Analysis
-from priorpool.pooling.results import Results
 from priorpool.version import VERSION
 
 _REFERENCES = {
@@ -27,12 +28,27 @@ _REFERENCES = {
     "Shi et al.": "Shi J, et al. (2020). Research Synthesis Methods 11:641–654.",
     "Cooke 1991": "Cooke RM (1991). Experts in Uncertainty. Oxford University Press.",
 }
+_FUTURE = {
+    "We estimated": "We will estimate",
+    "(?:was|were)": "will be",
+    "had": "will have",
+    "supplied": "will supply",
+    "used(?= priorpool)": "will use",
+}
 
 
-def methods_text(results: Results) -> tuple[str, list[str]]:
-    analysis = results.analysis
-    sentences = [*_model(analysis), *_sources(results), *_prior(analysis), *_intervals(analysis)]
+def methods_text(
+    analysis: Analysis, notes: Iterable[Note], planned: bool = False
+) -> tuple[str, list[str]]:
+    sentences = [
+        *_model(analysis),
+        *_sources(analysis, notes),
+        *_prior(analysis),
+        *_intervals(analysis),
+    ]
     text = " ".join([*sentences, f"Calculations used priorpool {VERSION}."])
+    for past, future in _FUTURE.items() if planned else ():
+        text = re.sub(rf"\b{past}\b", future, text)
     return text, sorted(entry for key, entry in _REFERENCES.items() if key in text)
 
 
@@ -50,7 +66,18 @@ def _model(analysis: Analysis) -> Iterator[str]:
         f"Each source supplied {prior}, and was weighted by its exact marginal likelihood given "
         "the new data."
     )
-    if settings.controls:
+    if not analysis.measure.natural:
+        logged = ", on the log scale" * analysis.measure.is_ratio
+        yield f"Effects were {analysis.measure.title}s{logged}."
+    if settings.time:
+        controls = f", adjusted for {listing(settings.controls, 50)}" * bool(settings.controls)
+        yield f"The new data's came from Cox's regression with Efron's method for ties{controls}."
+    elif analysis.experiment.cells.effects is not None:
+        yield "The new estimate and its standard error were taken as given."
+        return
+    elif analysis.experiment.cells.exposure is not None and analysis.experiment.cells.regression:
+        yield "Each rate's variance came from its units' counts, to allow for overdispersion."
+    if settings.controls and not settings.time:
         yield (
             f"Means were adjusted by least squares for {listing(settings.controls, 50)}, centred "
             "at the experiment's means."
@@ -70,7 +97,9 @@ def _model(analysis: Analysis) -> Iterator[str]:
             f"Arms were compared within strata of {listing(settings.strata)}, which were weighted "
             "by their sizes."
         )
-    for kind in sorted({fit.errors for fit in analysis.experiment.fits} - {"classical"}):
+    for kind in sorted(
+        {fit.errors for fit in analysis.experiment.fits} - {"classical", "model-based"}
+    ):
         how = (
             f"clustered by {settings.cluster}"
             if settings.cluster
@@ -89,8 +118,7 @@ def _model(analysis: Analysis) -> Iterator[str]:
         yield f"The outcome's SD was taken as {sd}."
 
 
-def _sources(results: Results) -> Iterator[str]:
-    analysis = results.analysis
+def _sources(analysis: Analysis, notes: Iterable[Note]) -> Iterator[str]:
     claims = analysis.lineup.claims
     derivations = " ".join(name for batch in claims for name in batch.derivation.names)
     if claims:
@@ -106,11 +134,8 @@ def _sources(results: Results) -> Iterator[str]:
             "Medians were converted to means and SDs (Luo et al. 2018; Wan et al. 2014; Shi et "
             "al. 2020)."
         )
-    if "converted to a difference" in derivations:
-        yield (
-            "Ratios and standardised effects were converted to differences using each study's "
-            "own control figures."
-        )
+    if "converted to " in derivations:
+        yield ("Effects on other scales were converted using each study's own control figures.")
     if "fitted to" in derivations:
         yield "Experts' judgements were fitted by least squares on the distribution function."
     if "forecast" in derivations:
@@ -119,7 +144,7 @@ def _sources(results: Results) -> Iterator[str]:
         )
     if "widened" in derivations or any(batch.max_nu for batch in claims):
         yield "Experts' precision was reduced to allow for overconfidence."
-    if any(note.code == "calibration" for note in results.notes):
+    if any(note.code == "calibration" for note in notes):
         yield "Experts' prior weights came from calibration questions (Cooke 1991)."
     if analysis.lineup.pools:
         yield "The panel entered as one linear pool."

@@ -35,6 +35,37 @@ class Naming:
             ]
         return Scale.for_errors(errors, analysis.outcome.percent)
 
+    @cached_property
+    def effect_scale(self) -> Scale:
+        analysis, measure = self.analysis, self.analysis.measure
+        levels = analysis.experiment.has_data or analysis.lineup.cells.present.any()
+        if measure.natural and levels and analysis.experiment.cells.effects is None:
+            return self.scale
+        own, grid = analysis.observed.effects, analysis.effect_grid
+        errors = (
+            own.se.ravel() if analysis.experiment.has_data else np.sqrt(grid.variance[grid.present])
+        )
+        found = Scale.for_errors(errors, analysis.outcome.percent and measure.natural)
+        return Scale(max(found.decimals - 1, 2), ratio=True) if measure.is_ratio else found
+
+    def scale_of(self, effect: bool) -> Scale:
+        return self.effect_scale if effect else self.scale
+
+    def error_field(self, header: str, key: str, effect: bool, brief: bool = True) -> Field:
+        return Field(
+            f"{header} (log)" if self.scale_of(effect).ratio else header, key, "error", brief=brief
+        )
+
+    @property
+    def above_null(self) -> Field:
+        return Field(f"P(>{self.analysis.measure.null})", "prob_positive", "probability")
+
+    @property
+    def effect_words(self) -> str:
+        """For an axis: "Effect on weight", or "Risk ratio"."""
+        measure, name = self.analysis.measure, self.analysis.experiment.outcome_name
+        return f"Effect on {name}" if measure.natural else measure.title.capitalize()
+
     @property
     def level(self) -> str:
         return f"{self.analysis.model.level * 100:g}%"
@@ -69,7 +100,7 @@ class Naming:
     def name(self, row: Mapping[Any, Any], effect: bool) -> str:
         """Such as "drug − control (sex = female)"."""
         layout = self.analysis.layout
-        name = f"{row['arm']} − {layout.arms[0]}" if effect else str(row["arm"])
+        name = f"{row['arm']} {layout.sign} {layout.arms[0]}" if effect else str(row["arm"])
         pairs = [
             f"{by} = {row[key]}"
             for by, key in zip(layout.by, self.groups, strict=True)
@@ -79,7 +110,7 @@ class Naming:
 
     def short_name(self, row: Mapping[Any, Any], effect: bool) -> str:
         layout = self.analysis.layout
-        name = f"{row['arm']} − {layout.arms[0]}" if effect else str(row["arm"])
+        name = f"{row['arm']} {layout.sign} {layout.arms[0]}" if effect else str(row["arm"])
         values = [str(row[key]) for key in self.groups if not is_blank(row[key])]
         return ", ".join([name, *(values or [OVERALL])]) if layout.by else name
 
@@ -110,12 +141,19 @@ class Naming:
             else []
         )
         units = counted(round(analysis.experiment.cells.count.sum()), "unit")
-        lineup = analysis.lineup
+        cells, lineup = analysis.experiment.cells, analysis.lineup
+        if (
+            cells.exposure is not None
+            and (cells.exposure == cells.count).all()
+            and cells.regression is None
+        ):
+            units += " of exposure"
+        how = "" if analysis.measure.natural else f" ({analysis.measure.title}s)"
         given = len(lineup.names) - 2 - len(lineup.pools)
         used = len(set(lineup.source[analysis.target.grid.present.any(1)].tolist()))
         unused = f" ({given - used:,} not used)" if used < given and not lineup.pools else ""
         sources = counted(given, "source") + unused
         return (
             f"{units} in {' and '.join(design)}, with {sources}. {analysis.target.title} model, "
-            f"borrowing by {self.unit}s."
+            f"borrowing by {self.unit}s{how}."
         )

@@ -12,7 +12,17 @@ from priorpool.arrays import Array
 from priorpool.printing import is_blank, printable
 
 Style = Literal[
-    "text", "value", "count", "size", "chance", "probability", "ratio", "index", "signed", "general"
+    "text",
+    "value",
+    "error",
+    "count",
+    "size",
+    "chance",
+    "probability",
+    "ratio",
+    "index",
+    "signed",
+    "general",
 ]
 BLANK = "–"
 _DECIMALS = {"count": 0, "ratio": 2, "index": 2, "signed": 1}
@@ -24,6 +34,7 @@ class Scale:
 
     decimals: int = 3
     percent: bool = False
+    ratio: bool = False  # values are logarithms, and are shown as ratios
 
     @classmethod
     def for_errors(cls, errors: Array, percent: bool) -> Scale:
@@ -38,6 +49,10 @@ class Scale:
             percent,
         )
 
+    def shown(self, value: Any, style: Style) -> Any:
+        logged = self.ratio and style == "value" and not is_blank(value)
+        return math.exp(min(value, 700)) if logged else value
+
     def text(self, value: Any, style: Style) -> str:
         if style == "text":
             return "" if is_blank(value) else printable(value)
@@ -45,7 +60,11 @@ class Scale:
             return BLANK
         if math.isinf(value):
             return "∞" if value > 0 else "-∞"
-        if style == "value":
+        if self.ratio and style == "value":
+            value = self.shown(value, style)
+            digits = max(self.decimals, 1 - math.floor(math.log10(value or 1))) - (value >= 10)
+            return f"{value:.2g}" if not 1e-4 < value < 1e5 else _fixed(value, digits)
+        if style in ("value", "error"):
             return (
                 _fixed(value * 100, self.decimals) + "%"
                 if self.percent
@@ -79,7 +98,7 @@ class Scale:
     def number_format(self, style: Style) -> str:
         if style in ("text", "general"):
             return "General"
-        style = "chance" if style == "probability" else style
+        style = "chance" if style == "probability" else "value" if style == "error" else style
         decimals = {"value": max(self.decimals, 0), "chance": 1, "size": 1, **_DECIMALS}[style]
         if decimals > 9:
             return "0.000E+00"

@@ -9,7 +9,8 @@ from importlib.metadata import version
 import pandas as pd
 
 from priorpool.files import checksum, stamp
-from priorpool.pooling.results import Results
+from priorpool.pooling.analysis import Analysis
+from priorpool.pooling.results import Provenance
 from priorpool.reports.content.table import Field, Table
 from priorpool.version import VERSION
 
@@ -19,11 +20,9 @@ def _pairs(name: str, title: str, headers: tuple[str, str], rows: list[tuple[str
     return Table(name, title, "", pd.DataFrame(rows, columns=list(headers)), fields)
 
 
-def inputs_table(results: Results) -> Table:
+def inputs_table(provenance: Provenance) -> Table:
     rows = {}
-    for origin, when_read in zip(
-        results.provenance.origins, results.provenance.stamps, strict=True
-    ):
+    for origin, when_read in zip(provenance.origins, provenance.stamps, strict=True):
         if origin.path is None:
             rows[origin.name] = "not a file"
         elif origin.name not in rows:
@@ -32,9 +31,9 @@ def inputs_table(results: Results) -> Table:
     return _pairs("Inputs", "Input files", ("File", "SHA-256"), list(rows.items()))
 
 
-def fits_table(results: Results) -> Table:
+def fits_table(provenance: Provenance) -> Table:
     frame = pd.DataFrame(
-        map(vars, results.provenance.fits), columns=["name", "formula", "n", "errors", "clusters"]
+        map(vars, provenance.fits), columns=["name", "formula", "n", "errors", "clusters"]
     )
     fields = [
         Field("Data", "name", "text"),
@@ -46,15 +45,16 @@ def fits_table(results: Results) -> Table:
     return Table("Fits", "How unit-level data were summarised", "", frame, fields)
 
 
-def settings_table(results: Results) -> Table:
-    analysis = results.analysis
+def settings_table(analysis: Analysis, provenance: Provenance) -> Table:
     sections = [
         ("experiment", analysis.experiment.settings.model_dump(exclude_defaults=True)),
         ("model", analysis.model.model_dump(exclude_none=True)),
         ("diffuse", analysis.diffuse.model_dump(exclude_none=True)),
+        *[("decision", analysis.decision.model_dump(exclude_defaults=True))]
+        * bool(analysis.decision.rules),
         *(
             (name, settings.model_dump(exclude_defaults=True))
-            for name, settings in results.provenance.settings
+            for name, settings in provenance.settings
         ),
     ]
     rows = [

@@ -50,7 +50,9 @@ def safe_table(naming: Naming, robustness: Robustness) -> Table:
         "data's. The pooled estimate gains more when they are right."
     )
     frame = naming.with_group(robustness.effects if effects else robustness.cells)
-    return Table("Safe estimates", "Safe estimates", caption, frame, fields, naming.scale)
+    return Table(
+        "Safe estimates", "Safe estimates", caption, frame, fields, naming.scale_of(effects)
+    )
 
 
 def ranking_table(naming: Naming, robustness: Robustness) -> Table:
@@ -105,8 +107,8 @@ def borrowing_table(naming: Naming, robustness: Robustness) -> Table:
 
 def tipping_table(naming: Naming, robustness: Robustness) -> Table:
     caption = (
-        "The diffuse source's prior weight at which the interval reaches 0. A weight of 100% "
-        "borrows nothing."
+        "The diffuse source's prior weight at which the interval reaches "
+        f"{naming.analysis.measure.null}. A weight of 100% borrows nothing."
     )
     fields = [
         *naming.label_fields(),
@@ -128,13 +130,17 @@ def _rerun_table(
         Field("Pooled", "estimate"),
         Field(f"{naming.level} interval", "lower", upper="upper"),
     ]
-    fields += (
-        [Field("P(>0)", "prob_positive", "probability")]
-        if naming.analysis.layout.has_effects
-        else []
-    )
+    fields += [naming.above_null] if naming.analysis.layout.has_effects else []
     split = [Field("Effect" if naming.analysis.layout.has_effects else "Cell", "_name", "text")]
-    return Table(name, title, caption, rows, fields, naming.scale, split)
+    return Table(
+        name,
+        title,
+        caption,
+        rows,
+        fields,
+        naming.scale_of(naming.analysis.layout.has_effects),
+        split,
+    )
 
 
 def leave_one_out_table(naming: Naming, robustness: Robustness) -> Table:
@@ -178,7 +184,7 @@ def risk_table(naming: Naming, robustness: Robustness) -> Table:
         "RMSE is relative to own data.",
         frame,
         fields,
-        naming.scale,
+        naming.scale_of(naming.of_effects),
         naming.label_fields(),
     )
 

@@ -5,11 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import pandas as pd
+
 from priorpool.diagnostics.robustness import Robustness
 from priorpool.log import LeftOut
 from priorpool.pooling.analysis import Analysis
 from priorpool.pooling.results import Results
 from priorpool.reports.content import estimates, robustness
+from priorpool.reports.content.decisions import decisions_table
 from priorpool.reports.content.naming import Naming
 from priorpool.reports.content.readings import left_out_table
 from priorpool.reports.content.table import Table
@@ -26,10 +29,11 @@ class View:
         return [table for table in self.tables if len(table.frame)]
 
 
-def pooled_view(results: Results, robust: Robustness | None = None) -> View:
+def pooled_view(results: Results, decided: pd.DataFrame, robust: Robustness | None = None) -> View:
     naming, shown = Naming(results.analysis), robust or results
     tables = [
         estimates.effects_table(naming, shown.effects),
+        decisions_table(naming, decided),
         *([robustness.safe_table(naming, robust)] if robust else []),
         *([robustness.verdicts_table(naming, robust, "effect")] if robust else []),
         estimates.cells_table(naming, shown.cells),
@@ -56,5 +60,5 @@ def pooled_view(results: Results, robust: Robustness | None = None) -> View:
 
 def sources_view(analysis: Analysis, left_out: Iterable[LeftOut]) -> View:
     naming = Naming(analysis)
-    tables = [estimates.sources_table(naming), estimates.experts_table(naming)]
+    tables = estimates.source_tables(naming)
     return View(naming.title, "", [*tables, left_out_table(left_out)])

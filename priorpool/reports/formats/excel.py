@@ -69,7 +69,7 @@ def _add_table(book: Workbook, table: Table) -> None:
             indent=int(column > 1 and not field.numeric),
         )
         for row, value in enumerate(values, 2):
-            cell = put(sheet, row, column, value)
+            cell = put(sheet, row, column, table.scale.shown(value, field.style))
             cell.number_format, cell.alignment = number_format, alignment
         shown = [table.scale.text(value, field.style) for value in values[:2000]]
         longest = max(map(cell_len, [*shown, *header.split(), header[:14]]))

@@ -12,7 +12,6 @@ from priorpool.diagnostics.robustness import Robustness
 from priorpool.errors import Note
 from priorpool.experiment import Layout
 from priorpool.pooling.frames import records
-from priorpool.pooling.results import Results
 
 JSON_FORMAT = 1
 _ROBUSTNESS = (
@@ -28,12 +27,18 @@ def as_object(
     return {"format": JSON_FORMAT, **converted, "notes": [dict(vars(note)) for note in notes]}
 
 
-def result_object(results: Results, robust: Robustness | None) -> dict[str, Any]:
+def result_object(checks: Robustness, diagnosed: bool) -> dict[str, Any]:
+    results, robust = checks.results, checks if diagnosed else None
     names = ("cells", "weights", "effects", "overall_weights")
     tables = {name: getattr(robust or results, name) for name in names}
-    tables |= {"best": results.best, "heterogeneity": results.heterogeneity}
+    tables |= {
+        "best": results.best,
+        "heterogeneity": results.heterogeneity,
+        "decisions": checks.decisions,
+    }
     tables |= {name: getattr(robust, name) for name in _ROBUSTNESS if robust}
-    return as_object(tables, results.analysis.layout, results.notes)
+    found = as_object(tables, results.analysis.layout, results.notes)
+    return found | {"measure": results.analysis.measure.name}
 
 
 def dumps(content: Mapping[str, Any]) -> str:

@@ -87,8 +87,8 @@ def _timeless(candidate: Candidate) -> Words:
 
 
 def _arm_words(figures: list[Candidate], long: bool) -> list[Words]:
-    sizes = [c for c in figures if c.field in ("n", "nonevents") and _timeless(c)]
-    results = [c for c in figures if c.field not in ("n", "nonevents")]
+    sizes = [c for c in figures if c.field in ("n", "nonevents", "exposure") and _timeless(c)]
+    results = [c for c in figures if c.field not in ("n", "nonevents", "exposure")]
     names = list(dict.fromkeys(map(_timeless, sizes)))
     sided = {c.column.position: _side_word(c) for c in figures}
     controls = {_timeless(c) for c in sizes if roles.side_of(_side_word(c), True) == CONTROL}

@@ -95,7 +95,7 @@ def _fits(candidate: Candidate) -> bool:
     contents, heading = candidate.contents, candidate.heading
     mistyped = contents.filled < 3 and heading.key in ("sd", "se", "mean") and not heading.words
     if (contents.prose and not mistyped) or (
-        heading.field == "n" and contents.text and contents.filled > 2
+        heading.field in ("n", "exposure") and contents.text and contents.filled > 2
     ):
         return False
     doubtful = heading.faint or heading.key in vocabulary.FAINT

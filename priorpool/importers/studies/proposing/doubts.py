@@ -21,7 +21,8 @@ _REVERSED = re.compile(
     r"(control|placebo|comparison)\s*([-−–]|minus|vs\.?|versus)\s*(?!group|arm)\w", re.IGNORECASE
 )
 _PRECISION = word_set(
-    "n se effect_se se_squared lower effect_lower interval t p nu nonevents spread value variance"
+    "n exposure se effect_se se_squared lower effect_lower interval t p nu nonevents spread "
+    "value variance"
 )
 
 
@@ -31,7 +32,7 @@ def raise_doubts(draft: Draft) -> None:
     row = draft.blocks.row
     if draft.log.errors:
         return  # these would be about a guess that is itself in question
-    if not located and "effect" not in row.columns:
+    if not located and "effect" not in row.columns and not draft.blocks.has_logrank:
         headers = listing((column.header for column in draft.table.columns), 20)
         draft.ask(
             "missing-column",

@@ -41,6 +41,7 @@ def take_effect(draft: Draft) -> None:
         return
     else:
         options = _worth_reading(options, draft)
+        options = [v for v in options if not any(_is_logarithm(o, v) for o in options)]
     if not options:
         return
     first, *rivals = options = sorted(options, key=_rank)
@@ -56,6 +57,19 @@ def take_effect(draft: Draft) -> None:
             [_choice(variant, draft) for variant in options],
             level="error" if close else "warning",
         )
+
+
+def _is_logarithm(one: Variant, other: Variant) -> bool:
+    """Whether the one gives all that the other does, as logarithms."""
+    logs, ratios = one.leading[0], other.leading[0]
+    if not one.precise or logs.heading.measure != f"log{ratios.heading.measure}":
+        return False
+    given = ~np.isnan(ratios.contents.values)
+    return bool(
+        (np.abs(logs.contents.values - safe_log(np.abs(ratios.contents.values))) < 0.05)[
+            given
+        ].all()
+    )
 
 
 def _rank(variant: Variant) -> tuple[bool, bool, bool]:
@@ -99,6 +113,8 @@ def _worth_reading(options: list[Variant], draft: Draft) -> list[Variant]:
         effect = variant.leading[0]
         if effect.heading.measure in ("", "MD", "RD") and variant.precise and not mixed:
             return _is_their_difference(effect, *map(draft.fields, pair))
+        if effect.heading.measure.endswith("HR"):
+            return variant.precise
         return bool((armless & ~np.isnan(effect.contents.values)).any()) and variant.precise
 
     return [variant for variant in options if variant.sure and adds(variant)]

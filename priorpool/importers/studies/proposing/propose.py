@@ -10,6 +10,7 @@ from priorpool.importers.studies.names import typed_once_per_block
 from priorpool.importers.studies.proposing import doubts, effects, labels, results
 from priorpool.importers.studies.proposing.arms import with_arms
 from priorpool.importers.studies.proposing.draft import Draft
+from priorpool.importers.studies.proposing.logrank import take_logrank
 from priorpool.importers.studies.vocabulary import OF_ANY_ROW
 from priorpool.log import Log
 from priorpool.settings import StudySettings
@@ -34,6 +35,7 @@ def propose(
 
 
 def _complete(draft: Draft) -> None:
+    take_logrank(draft)
     draft.label("arm", labels.headed_arms(draft))
     by_row, figures = labels.arm_column(draft.free, draft.aim), draft.as_stated()
     long = "arm" in draft.blocks.labels

@@ -82,6 +82,7 @@ def _options(draft: Draft, named: list[Variant], long: bool) -> list[Variant]:
     """The likeliest first."""
     named = [v for v in named if any(c.contents.filled for c in v.leading)] or named
     has_effect = any(c.field == "effect" and not c.heading.faint for c in draft.found)
+    has_effect |= draft.blocks.has_logrank
     if has_effect:
         named = [v for v in named if not v.context or "" not in v.arms or v.has_spread]
     outcomes = [variant for variant in named if not variant.describes_the_sample]

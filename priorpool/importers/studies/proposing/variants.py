@@ -17,8 +17,10 @@ Context = frozenset[str]
 Fields = dict[str, list[Candidate]]
 """More than one candidate for a field is a question."""
 
-_SERVING = [name for name in dict.fromkeys(PER_ARM.values()) if name not in LOCATIONS]
-_OF_COUNTS = ("n", "nonevents", "clusters", "cluster_size", "nu")
+_SERVING = [
+    name for name in dict.fromkeys(PER_ARM.values()) if name not in (*LOCATIONS, "exposure")
+]
+_OF_COUNTS = ("n", "nonevents", "exposure", "clusters", "cluster_size", "nu")
 _UNIT = re.compile(r"[(\[（][^()\[\]]*[)\]）]\s*$")
 
 

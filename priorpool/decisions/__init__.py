@@ -1,0 +1,1 @@
+"""Decision rules: whether they are met, and how often they would be."""
