@@ -182,7 +182,9 @@ class Characteristics:
         else:
             times = np.ones(len(means), dtype=int)
         pooled = (arms.alone() if alone else arms).pooled(means, spread)
-        return float(np.average(rules.is_met(pooled, trial.success, True)[:, 0, 0], weights=times))
+        return float(
+            np.average(rules.is_met_in_draws(pooled, trial.success)[:, 0, 0], weights=times)
+        )
 
     def calibrated(self, most: float, pick: Callable[[Characteristics], Region]) -> Characteristics:
         """With the lowest threshold at which the worst type I error is at most this."""

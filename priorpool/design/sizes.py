@@ -23,7 +23,7 @@ SIZES = (0.05, 0.15, 0.3, 0.5, 0.75, 1.0, 1.5, 2.25)  # times the size without b
 BIASES = (1.0, 2.0, 3.0, 4.0, 5.5, 8.0)  # standard errors of the own-data effect
 MOST_UNITS = 10**9
 SOURCE_DRAWS = 250  # where each costs a fit of the combined source
-SEARCH_SHARE = 4  # the worst bias is looked for in one draw out of this many
+SEARCH_SHARE = 8  # the worst bias is looked for in one draw out of this many
 
 
 @dataclass(frozen=True)
@@ -44,28 +44,29 @@ class _Planner:
     own: Classical
     options: PlanOptions
     reference: int
-    sources: dict[bool, tuple[TwoArms, TwoArms, Array]] = field(default_factory=dict)
+    sources: dict[tuple[bool, int], tuple[TwoArms, TwoArms, Array]] = field(default_factory=dict)
 
     def sizes(self, n: int) -> Array:
         return floats([n, max(np.ceil(n * self.own.ratio - 1e-9), 1)])
 
-    def _redrawn(self, null: bool) -> tuple[TwoArms, TwoArms, Array]:
+    def _redrawn(self, null: bool, part: int) -> tuple[TwoArms, TwoArms, Array]:
         """With the sources drawn about the truth; with them exactly on it; and the truth."""
-        if null not in self.sources:
+        if (null, part) not in self.sources:
             trial, options = self.trial, self.options
             scenario = trial.scenario.with_effect(trial.null) if null else trial.scenario
             design = replace(trial.design(self.sizes(self.reference), scenario), redraw=True)
             costly = design.analysis.model.combined or design.analysis.lineup.cells.mean.size > 400
             draws = min(SOURCE_DRAWS, options.replications) if costly else options.replications
+            draws = min(draws, max(options.replications // part, 10))
             rng = np.random.default_rng([options.seed, 1])
             targets = (design.expected(design.lineup(r, draws)).overall for r in (rng, None))
             drawn, central = (TwoArms.of(t, trial.arm, t.uncapped_prior) for t in targets)
-            self.sources[null] = drawn, central, design.overall[0][trial.pair]
-        return self.sources[null]
+            self.sources[null, part] = drawn, central, design.overall[0][trial.pair]
+        return self.sources[null, part]
 
     def at(self, n: int, bias: float = 0.0, null: bool = False, part: int = 1) -> _Point:
         trial, sizes = self.trial, self.sizes(n)
-        drawn, central, truth = self._redrawn(null)
+        drawn, central, truth = self._redrawn(null, part)
         arms, central = (trial.sized(each, sizes).biased(bias) for each in (drawn, central))
         if arms.target.model.max_risk:
             expected = central.pooled(truth)
@@ -81,12 +82,12 @@ class _Planner:
         freedom = arms.spread_freedom
         spread = np.sqrt(rng.chisquare(freedom, shape) / freedom) if freedom < np.inf else 1.0
         pooled = arms.pooled(means, spread)
-        met = one_sided = rules.is_met(pooled, trial.success, quickly=True)[..., 0, 0]
+        met = one_sided = rules.is_met_in_draws(pooled, trial.success)[..., 0, 0]
         if null and not trial.stated:
             other = rules.one_sided(
                 -trial.main.side, arms.target.model.level, arms.target.observed.measure
             )
-            met = met | rules.is_met(pooled, other, quickly=True)[..., 0, 0]
+            met = met | rules.is_met_in_draws(pooled, other)[..., 0, 0]
         errors = pooled.effects_of(quickly=True).mean - (trial.null if null else trial.effect)
         margin, error = (
             self.own.z * np.sqrt(np.nanmean(errors**2)),

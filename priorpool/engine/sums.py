@@ -125,6 +125,25 @@ class Convolved:
         values = [np.interp(at, *table) for at, table in gaps]
         return floats(special.ndtr(floats(values))).reshape(self.mean.shape)
 
+    def cdf_near(self, x: float, p: float) -> Array:
+        """Enough to tell whether it is over `p`. Far from that, components count as normal."""
+        terms = self.terms
+        weight, means, variances = (
+            np.broadcast_to(a, terms.weight.shape)
+            for a in (terms.weight, terms.means, terms.variances)
+        )
+        gaps = x - means[..., 0, :, None] + means[..., 1, None, :]
+        pair = weight[..., 0, :, None] * weight[..., 1, None, :]
+        used, below = pair > 1e-6, np.zeros(pair.shape)
+        spread = (variances[..., 0, :, None] + variances[..., 1, None, :])[used]
+        below[used] = special.ndtr(gaps[used] / np.sqrt(spread))
+        found = floats((pair * below).sum((-1, -2))).clip(0, 1)
+        skewed = (weight * terms.rough).sum(-1).max(-1)
+        close = np.abs(special.ndtri(found) - special.ndtri(p)) < 0.3 + skewed
+        if close.any():
+            found[close] = _quick_cdf(terms[close], np.full(close.sum(), x))
+        return found
+
     def quantile(self, p: float) -> Array:
         values = [np.interp(special.ndtri(p), z, x) for x, z in self._tables]
         return floats(self.mean + floats(values).reshape(self.mean.shape))
