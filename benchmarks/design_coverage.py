@@ -7,6 +7,7 @@ trial, and is right, or off by 2.5 or 5 standard errors.
 from __future__ import annotations
 
 import argparse
+import re
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field, replace
@@ -76,6 +77,31 @@ def rare_clustered(rng: Rng) -> dict[str, Any]:
     return found | {"y": rng.binomial(1, risk[found["village"]])}
 
 
+def counts(rng: Rng, shape: float) -> dict[str, Any]:
+    """Gamma-Poisson, over unequal exposures. The smaller the shape, the more overdispersed."""
+    arm, years = alternate(160), rng.uniform(0.5, 2, 160)
+    rate = np.where(arm, 1.2, 2) * rng.gamma(shape, 1 / shape, 160)
+    return {"arm": arm, "years": years, "y": rng.poisson(rate * years)}
+
+
+def survival(rng: Rng) -> dict[str, Any]:
+    arm = alternate(120)
+    event, end = rng.exponential(1 / np.where(arm, 0.6, 1)), rng.uniform(0, 3, 120)
+    return {"arm": arm, "years": np.minimum(event, end), "y": (event < end) * 1}
+
+
+def rates(rng: Rng) -> dict[str, Any]:
+    return {"arm": alternate(120), "y": rng.binomial(1, np.where(alternate(120), 0.15, 0.3))}
+
+
+def skewed(rng: Rng) -> dict[str, Any]:
+    return {"arm": alternate(80), "y": rng.gamma(3, np.where(alternate(80), 0.6, 1))}
+
+
+def shifted(rng: Rng) -> dict[str, Any]:
+    return {"arm": alternate(50), "y": rng.normal(alternate(50) / 2)}
+
+
 CLUSTERED = {"cluster": "village"}
 DESIGNS = {
     "20 village pairs": Design(
@@ -107,6 +133,17 @@ DESIGNS = {
     ),
     "1% against 7%, with a control": Design(rare, {"controls": "x"}, 0.06),
     "3% against 6% in 30 clusters": Design(rare_clustered, CLUSTERED, 0.03),
+    "SMD, 25 per arm": Design(shifted, {"measure": "SMD"}, 0.5),
+    "ROM, skewed, 40 per arm": Design(skewed, {"measure": "ROM"}, np.log(0.6)),
+    "RR, 60 per arm": Design(rates, {"measure": "RR"}, np.log(0.5)),
+    "OR, 60 per arm": Design(rates, {"measure": "OR"}, np.log(0.15 / 0.85 * 0.7 / 0.3)),
+    "IRR, Poisson": Design(
+        lambda r: counts(r, 1e6), {"measure": "IRR", "exposure": "years"}, np.log(0.6)
+    ),
+    "IRR, overdispersed": Design(
+        lambda r: counts(r, 0.7), {"measure": "IRR", "exposure": "years"}, np.log(0.6)
+    ),
+    "HR, 60 per arm": Design(survival, {"measure": "HR", "time": "years"}, np.log(0.6)),
 }
 
 
@@ -117,7 +154,9 @@ def coverage(name: str, draws: int) -> tuple[float, np.ndarray, float]:
     trials = [trial for trial in trials if trial["y"].any()]  # one without any event is refused
     settings = {"outcome": "y", "borrow": "effects", **design.settings}
     se = np.median([pp.pool(trial, **settings).effects["own_se"][0] for trial in trials[:20]])
-    row = {"study": "past", "arm": 1, "effect": [design.effect], "se": se}
+    measure = settings.get("measure", "effect")
+    header = measure if measure in ("effect", "SMD") else f"log {measure}"
+    row = {"study": "past", "arm": 1, header: [design.effect], "se": se}
     source = pp.read_studies(pd.DataFrame(row))
     for trial in trials:
         result = pp.pool(trial, source, **settings)
@@ -135,11 +174,13 @@ def coverage(name: str, draws: int) -> tuple[float, np.ndarray, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=3000)
-    draws = parser.parse_args().draws
+    parser.add_argument("--only", default="", help="A pattern for the designs' names.")
+    options = parser.parse_args()
+    names = [name for name in DESIGNS if re.search(options.only, name)]
     print("| Design | Own | Safe, if right | Safe, if biased | Warned |\n|---|--:|--:|--:|--:|")
     with ProcessPoolExecutor() as workers:
-        results = workers.map(coverage, DESIGNS, [draws] * len(DESIGNS))
-        for name, (own, safe, warned) in zip(DESIGNS, results, strict=True):
+        results = workers.map(coverage, names, [options.draws] * len(names))
+        for name, (own, safe, warned) in zip(names, results, strict=True):
             figures = f"{own:.1%} | {safe[0]:.1%} | {safe[1:].min():.1%} | {warned:.0%}"
             print(f"| {name} | {figures} |", flush=True)
 

@@ -177,7 +177,7 @@ def robust_errors(folder: Path) -> None:
 
 
 def commands(folder: Path) -> None:
-    for example in ("periodontal", "spondylitis"):
+    for example in ("bcg", "periodontal", "spondylitis"):
         pp.init_project(folder / example, example)
     light = python("-c", "import pandas, scipy.special, rich.table")
     heavy = python("-c", "import statsmodels.formula.api, matplotlib.pyplot, openpyxl")
@@ -193,6 +193,15 @@ def commands(folder: Path) -> None:
         "-m", "priorpool", "report", folder / "periodontal", "-o", folder / "report.html"
     )
     timed("HTML report of the periodontal example", report, "heavy imports", heavy, 3, 3)
+    for example, effect, target in (("spondylitis", 0.3, 4), ("bcg", 0.6, 10)):
+        planning = python("-m", "priorpool", "plan", folder / example, "--effect", str(effect))
+        timed(f"`plan` on the {example} example", planning, "light imports", light, target, 2)
+    invented_cells(2, 200)[1].to_csv(many := folder / "many.csv", index=False)
+    review = ("-m", "priorpool", "evidence", "--studies", many)
+    timed("`evidence` on 200 studies", python(*review), "light imports", light, 2, 3)
+    timed(
+        "Its HTML report", python(*review, "-o", folder / "many.html"), "heavy imports", heavy, 2, 2
+    )
     result = pp.run(folder / "periodontal")
     (added,) = seconds(lambda: result.diagnose(max_leave_out=39).to_dict())
     row("Its diagnostics", f"{added:.2f} s", "1 s", added, 1)

@@ -10,17 +10,19 @@ import click
 import priorpool as pp
 
 from .options import all_flag, json_flag, project_argument, project_or_quick_look
-from .output import BAD_INPUT, emit, for_shell, print_notes, progress_bar, wrote
+from .output import BAD_INPUT, emit, for_shell, print_notes, progress_bar, save, wrote
 
 
 @click.command()
 @click.argument("folder", metavar="DIR")
-@click.option("--example", metavar="NAME", help="A worked example: periodontal or spondylitis.")
+@click.option(
+    "--example", metavar="NAME", help="A worked example: bcg, periodontal or spondylitis."
+)
 def init(folder: str, example: str | None) -> None:
     """Start a project, or copy a worked example."""
     wrote(*pp.init_project(folder, example))
     step = (
-        "Next: priorpool pool"
+        f"Next: priorpool {'evidence' if example == 'bcg' else 'pool'}"
         if example
         else "Edit priorpool.toml and fill in studies.xlsx. Then: priorpool check"
     )
@@ -61,6 +63,27 @@ def sources(project: str, output: str | None, as_json: bool, all_rows: bool) -> 
     written = [found.export(output)] if output else []
     emit(found, as_json, all_rows)
     wrote(*written)
+
+
+@click.command()
+@project_or_quick_look
+@click.option(
+    "-o",
+    "--output",
+    metavar="FILE",
+    multiple=True,
+    help="A report, or the forest plot as .png, .svg or .pdf.",
+)
+@json_flag
+@all_flag
+def evidence(
+    project: Any, output: tuple[str, ...], as_json: bool, all_rows: bool, measure: str | None = None
+) -> None:
+    """Meta-analyse the sources; no new data are needed."""
+    with progress_bar() as progress:
+        found = pp.evidence(project, measure=measure, progress=progress)
+    emit(found, as_json, all_rows)
+    save(found, output)
 
 
 def _run(project: Any) -> pp.Result:
@@ -111,8 +134,17 @@ def diagnose(project: Any, max_leave_out: int, as_json: bool, all_rows: bool) ->
     "--figure-format", type=click.Choice(["png", "svg", "pdf"]), default="png", show_default=True
 )
 def report(project: Any, output: tuple[str, ...], **options: Any) -> None:
-    """Write the pooled-evidence report."""
-    result = _run(project)
+    """Write the report; without new data, the meta-analysis."""
+    result: pp.Result | pp.Evidence
+    try:
+        result = _run(project)
+    except pp.InputError as error:
+        if not any(note.code in ("no-data", "missing-file") for note in error.problems):
+            raise
+        try:
+            result = pp.evidence(project)
+        except pp.InputError:
+            raise error from None
     print_notes(result.notes)
     for path in output:
         wrote(result.report(path, **options))

@@ -11,7 +11,7 @@ import click
 import priorpool as pp
 
 from .options import all_flag, given, json_flag, pairs, project_argument, seed_option, sigma_option
-from .output import emit, progress_bar, wrote
+from .output import emit, progress_bar, save, wrote
 
 
 @click.command()
@@ -132,9 +132,7 @@ def plan(project: str, output: tuple[str, ...], as_json: bool, **options: Any) -
     with progress_bar() as progress:
         found = pp.plan(project, progress=progress, **given(**options))
     emit(found, as_json)
-    for path in output:
-        is_plot = Path(path).suffix.lower() in (".png", ".svg", ".pdf")
-        wrote(found.save_figure(path) if is_plot else found.report(path))
+    save(found, output)
 
 
 @click.command()

@@ -37,6 +37,7 @@ class _Commands(click.Group):
         adding.add,
         analysis.check,
         analysis.sources,
+        analysis.evidence,
         analysis.pool,
         analysis.diagnose,
         analysis.report,

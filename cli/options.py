@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import inspect
 from collections.abc import Callable
 from typing import Any
 
@@ -87,9 +88,14 @@ def project_or_quick_look(command: Command) -> Command:
         model = {name: value for name in ("borrow", "measure") if (value := given.pop(name))}
         if not any((*experiment.values(), *files.values(), model)):
             return command(project or ".", **given)
-        if project or not experiment["data"]:
+        only_measure = model.keys() == {"measure"} and not any(
+            (*experiment.values(), *files.values())
+        )
+        if only_measure and "measure" in inspect.signature(command).parameters:
+            return command(project or ".", **model, **given)
+        if project or not (experiment["data"] or any(files.values())):
             raise click.UsageError(
-                "Give either a project, or --data with the other quick-look flags."
+                "Give either a project, or --data or --studies with the other quick-look flags."
             )
         experiment["file"] = experiment.pop("data")
         settings = {

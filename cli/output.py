@@ -139,3 +139,10 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
     finally:
         if bar.tasks:
             bar.stop()
+
+
+def save(found: pp.Plan | pp.Evidence, paths: Iterable[str]) -> None:
+    """The main figure or the report, as each name asks."""
+    for path in paths:
+        is_plot = Path(path).suffix.lower() in (".png", ".svg", ".pdf")
+        wrote(found.save_figure(path) if is_plot else found.report(path))

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     )
     from priorpool.api.documents import Draft, FoundTables, extract, find_tables
     from priorpool.api.elicitation import elicit, interview
+    from priorpool.api.evidence import Evidence, evidence
     from priorpool.api.pooling import check, list_sources, pool, run
     from priorpool.api.reading import read_experts, read_pilot, read_studies
     from priorpool.api.results import Diagnosis, Result, SourceList
@@ -36,6 +37,7 @@ __all__ = [
     "Choice",
     "Diagnosis",
     "Draft",
+    "Evidence",
     "FoundTables",
     "InputError",
     "Note",
@@ -51,6 +53,7 @@ __all__ = [
     "backtest",
     "check",
     "elicit",
+    "evidence",
     "extract",
     "find_tables",
     "init_project",
@@ -71,6 +74,7 @@ _HOMES = {
     "api.design": "Backtest Plan Simulation backtest plan simulate simulate_paper",
     "api.documents": "Draft FoundTables extract find_tables",
     "api.elicitation": "elicit interview",
+    "api.evidence": "Evidence evidence",
     "api.pooling": "check list_sources pool run",
     "api.reading": "read_experts read_pilot read_studies",
     "api.results": "Diagnosis Result SourceList",

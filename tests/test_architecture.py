@@ -37,6 +37,7 @@ LAYERS = [
         "importers",
         "pooling",
         "decisions",
+        "review",
         "diagnostics",
         "design",
     ),

@@ -200,6 +200,9 @@ def planned_experiment(
     """An experiment without data. Cells that the settings do not list come from the sources."""
     if not settings.arms:
         names = Categories.concat([c.arm for c in claims] or [Categories.of([])]).names
+        only_effects = all(c.effect.all() for c in claims)  # their control is then never named
+        if only_effects and names and not settings.control:
+            settings = settings.altered(control="control")
         named = (*names, *([settings.control] if settings.control and names else []))
         settings = settings.altered(arms=Categories.of(named).names)
     if settings.by and not settings.groups:

@@ -12,6 +12,7 @@ from priorpool.reports.content.naming import Naming
 from priorpool.reports.content.readings import left_out_frame
 from priorpool.reports.formats import json_output
 from priorpool.reports.write import Report
+from priorpool.review.tables import Review
 
 if TYPE_CHECKING:
     from priorpool.reports.charts.canvas import Chart
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 def analysis_report(robust: Robustness) -> Report:
     return Report(
-        lambda: build_document(robust),
+        lambda: build_document(robust, Review(robust.analysis, by_group=False)),
         lambda: build_charts(robust),
         lambda: _as_object(robust),
         robust.results.provenance.paths,
@@ -30,11 +31,15 @@ def analysis_report(robust: Robustness) -> Report:
 def build_charts(robust: Robustness, names: tuple[str, ...] = ()) -> dict[str, Chart]:
     """The charts that apply, by name."""
     from priorpool.reports.charts.estimates import Subject
+    from priorpool.reports.charts.evidence import evidence_charts
     from priorpool.reports.charts.robustness import CHARTS
 
     subject = Subject(robust, Naming(robust.analysis))
     charts = (build(subject) for name, build in CHARTS.items() if name in names or not names)
-    return {chart.name: chart for chart in charts if chart.panels}
+    found = {chart.name: chart for chart in charts if chart.panels}
+    if names and CHARTS.keys() >= set(names):
+        return found
+    return found | evidence_charts(Review(robust.analysis, by_group=False))
 
 
 def _as_object(robust: Robustness) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from priorpool.experiment import Layout
 from priorpool.files import PathLike
 from priorpool.output import FIGURE_FORMATS, output_format
 from priorpool.pooling.frames import records
-from priorpool.reports.content.document import Document
+from priorpool.reports.content.outline import Document
 from priorpool.reports.content.table import column_shares
 from priorpool.reports.formats import json_output
 

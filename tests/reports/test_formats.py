@@ -87,7 +87,7 @@ def test_latex_compiles_with_figures_and_nothing_overflows(periodontal):
 
 def test_names_stay_text_in_figures_terminal_and_notebook(awkward, tmp_path):
     figures = {path.stem: path for path in awkward.save_figures(tmp_path, "svg")}
-    assert len(figures) == 8
+    assert len(figures) == 9
     for name in ("forest", "weights", "leave_one_out"):
         assert set(NAMES) <= set(ElementTree.parse(figures[name]).getroot().itertext())
     assert all(name in repr(awkward) for name in NAMES)

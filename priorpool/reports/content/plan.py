@@ -11,13 +11,15 @@ from priorpool.errors import Note
 from priorpool.pooling.results import Provenance
 from priorpool.printing import printable
 from priorpool.reports.content import estimates, record
-from priorpool.reports.content.document import Document, Section, filled, warnings_of
+from priorpool.reports.content.evidence import priors_table
 from priorpool.reports.content.methods import methods_text
 from priorpool.reports.content.naming import Naming
 from priorpool.reports.content.numbers import Scale
+from priorpool.reports.content.outline import Document, Section, filled, warnings_of
 from priorpool.reports.content.readings import left_out_table
 from priorpool.reports.content.table import Field, Table
 from priorpool.reports.content.views import View
+from priorpool.review.tables import Review
 from priorpool.workbooks.archives import today
 
 
@@ -46,6 +48,7 @@ def plan_document(planned: Planned, provenance: Provenance, notes: tuple[Note, .
             "Sources and priors",
             [*estimates.source_tables(naming), left_out_table(provenance.left_out)],
         ),
+        Section("What the priors are worth", [priors_table(Review(analysis), naming)]),
         Section("Notes", [estimates.notes_table(notes)]),
         Section("Methods", paragraphs=[printable(methods), how], references=references),
         Section(

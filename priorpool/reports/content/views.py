@@ -13,6 +13,7 @@ from priorpool.pooling.analysis import Analysis
 from priorpool.pooling.results import Results
 from priorpool.reports.content import estimates, robustness
 from priorpool.reports.content.decisions import decisions_table
+from priorpool.reports.content.headline import lead_sentences
 from priorpool.reports.content.naming import Naming
 from priorpool.reports.content.readings import left_out_table
 from priorpool.reports.content.table import Table
@@ -55,7 +56,8 @@ def pooled_view(results: Results, decided: pd.DataFrame, robust: Robustness | No
             robustness.leave_one_out_table(naming, robust),
             robustness.caveats_table(robust),
         ]
-    return View(results.provenance.title or naming.title, naming.overview, tables)
+    overview = " ".join([*lead_sentences(naming, results.effects, results.cells), naming.overview])
+    return View(results.provenance.title or naming.title, overview, tables)
 
 
 def sources_view(analysis: Analysis, left_out: Iterable[LeftOut]) -> View:

@@ -6,7 +6,7 @@ from openpyxl import Workbook
 from openpyxl.styles import Alignment
 from rich.cells import cell_len
 
-from priorpool.reports.content.document import Document
+from priorpool.reports.content.outline import Document
 from priorpool.reports.content.table import Table
 from priorpool.workbooks.spreadsheets import (
     BOLD,

@@ -9,7 +9,7 @@ from typing import Any
 
 from priorpool.errors import import_extra
 from priorpool.reports.charts.canvas import PANEL_WIDTH, Chart
-from priorpool.reports.content.document import Document
+from priorpool.reports.content.outline import Document
 from priorpool.reports.content.table import Table, column_shares
 from priorpool.reports.formats.markup import PAPER
 from priorpool.workbooks.archives import reproducible
@@ -44,12 +44,13 @@ def word_bytes(document: Document, charts: Mapping[str, Chart]) -> bytes:
 
     file.add_heading(document.title, 0)
     file.add_paragraph(f"{document.overview} Report of {document.date}.")
-    for heading, text in document.alerts:
+    for kind, text in document.alerts:
         paragraph = file.add_paragraph()
-        paragraph.add_run(f"{heading}. ").bold = True
+        paragraph.add_run("Warning. " * (kind == "Warning")).bold = True
         paragraph.add_run(text)
     for section in document.sections:
-        file.add_heading(section.title, 1)
+        heading = file.add_heading(section.title, 1)
+        heading.paragraph_format.page_break_before = section is document.appendix or None
         for text in section.paragraphs:
             file.add_paragraph(text)
         for text in section.references:
@@ -119,7 +120,7 @@ def _add_chart(file: Any, chart: Chart) -> None:
 
     for start in range(0, len(chart.panels), 2):
         panels = chart.panels[start : start + 2]
-        width = TEXT_WIDTH * len(panels) / 2
+        width = min(sum(panel.width for panel in panels) * TEXT_WIDTH / 2 / PANEL_WIDTH, TEXT_WIDTH)
         width *= min(
             1, 8.5 / (max(panel.height for panel in panels) * TEXT_WIDTH / 2 / PANEL_WIDTH)
         )

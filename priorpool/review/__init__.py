@@ -1,0 +1,1 @@
+"""What the sources say on their own, before any new data."""
