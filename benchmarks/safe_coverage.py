@@ -62,18 +62,19 @@ def coverage(family: str, n: int, target: str, bias: float, draws: int) -> tuple
 
 
 def mse_ratios(
-    family: str, n: int, target: str, bias: float, draws: int, **model: object
+    family: str, n: int, target: str, bias: float, draws: int, safely: bool = False, **model: object
 ) -> np.ndarray:
-    """Of the pooled estimate and the safe one. The cap is set once; each draw has its own σ."""
+    """Of the pooled estimate, then any safe one. The cap is set once; each draw has its own σ."""
     design = scenario(family, n, target, bias, **model)
     cells = run_fixed(design, np.random.default_rng([n, int(bias)]), draws)
     pooled = pool_level(design.analysis.with_cells(cells), 0, design.capped_shares())
     observed, prior = pooled.target.observed, pooled.target.uncapped_prior
     truth, found = design.effects[0, 0], (observed.effects.value, pooled.effects.mean)
-    found += (safe.effect_estimate(pooled.target, prior),)
     if target == "cell":
         truth, found = design.truth[0, 1], (observed.mean, pooled.cells.mean)
-        found += (safe.cell_estimate(pooled.target, prior),)
+    if safely:
+        estimate = safe.cell_estimate if target == "cell" else safe.effect_estimate
+        found += (estimate(pooled.target, prior),)
     own, *others = (np.mean((values - truth)[:, 0, -1] ** 2) for values in found)
     return np.array(others) / own
 
@@ -87,7 +88,7 @@ def main() -> None:
     for case in CASES:
         covered = np.min([coverage(*case, bias, draws) for bias in BIASES], 0)
         free, capped = (
-            np.max([mse_ratios(*case, bias, draws, max_risk=cap) for bias in BIASES], 0)
+            np.max([mse_ratios(*case, bias, draws, not cap, max_risk=cap) for bias in BIASES], 0)
             for cap in (None, 1.1)
         )
         figures = [

@@ -196,6 +196,14 @@ def commands(folder: Path) -> None:
     for example, effect, target in (("spondylitis", 0.3, 4), ("bcg", 0.6, 10)):
         planning = python("-m", "priorpool", "plan", folder / example, "--effect", str(effect))
         timed(f"`plan` on the {example} example", planning, "light imports", light, target, 2)
+    for name, frame in zip(("data", "studies"), invented_cells(40, 100), strict=True):
+        frame.to_csv(folder / f"{name}.csv", index=False)
+    (large := folder / "large.toml").write_text(
+        '[experiment]\nfile = "data.csv"\nby = "place"\n[[studies]]\nfile = "studies.csv"\n'
+    )
+    for command in (("plan", large, "--effect", "0.1"), ("backtest", large)):
+        work = f"`{command[0]}` with 100 sources and 40 cells"
+        timed(work, python("-m", "priorpool", *command), "light imports", light, 30, 1)
     invented_cells(2, 200)[1].to_csv(many := folder / "many.csv", index=False)
     review = ("-m", "priorpool", "evidence", "--studies", many)
     timed("`evidence` on 200 studies", python(*review), "light imports", light, 2, 3)

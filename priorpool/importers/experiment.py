@@ -24,6 +24,7 @@ from priorpool.importers.units.records import FINGERPRINT_ROWS, Units, join_unit
 from priorpool.log import Log, Progress, no_progress
 from priorpool.settings import ExperimentSettings, Model
 from priorpool.sources import Claims
+from priorpool.tables.datasets import variable_label
 from priorpool.tables.read import Input
 
 STAGES = 25
@@ -39,6 +40,18 @@ def load_experiment(
 ) -> Experiment:
     if settings.outcome is None:
         return _from_summary(given, settings, model, log)
+    experiment = _from_rows(given, settings, model, log, progress)
+    label = settings.label or variable_label(given.origin.path, settings.outcome, settings.encoding)
+    return (
+        replace(experiment, settings=experiment.settings.altered(label=label))
+        if label
+        else experiment
+    )
+
+
+def _from_rows(
+    given: Input, settings: ExperimentSettings, model: Model, log: Log, progress: Progress
+) -> Experiment:
     file = UnitFile(given, settings, order=settings.order)
     counts = bool(settings.exposure) or model.family == "count" or model.measure == "IRR"
     if counts or any(getattr(settings, name) for name in _EVERY_ROW):

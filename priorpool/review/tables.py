@@ -36,6 +36,11 @@ class Review:
         return topics(analysis, self.by_group)
 
     @cached_property
+    def about(self) -> str:
+        """What leads: effects, if any study has one."""
+        return "effect" if any(t.about == "effect" and t.studies for t in self.topics) else "cell"
+
+    @cached_property
     def summary(self) -> pd.DataFrame:
         more = (
             "tau tau_lower tau_upper i_squared q q_p hartung_lower hartung_upper "
@@ -84,6 +89,8 @@ class Review:
             yield named | figures | {"weight": shares[0][at], "common_weight": shares[1][at]}
 
     def _left_out(self, topic: Topic) -> Iterator[Row]:
+        if topic.about != self.about:
+            return
         heaviest = np.argsort(topic.meta.variance, kind="stable")[
             : MOST_LEFT_OUT * (topic.studies > 2)
         ]

@@ -14,7 +14,7 @@ from pandas.io.stata import StataReader
 from priorpool import limits
 from priorpool.errors import import_extra
 from priorpool.files import Origin
-from priorpool.labels import label
+from priorpool.labels import label, label_key
 from priorpool.log import Log
 from priorpool.settings import FileSettings
 from priorpool.tables.column import Column
@@ -111,3 +111,27 @@ def read_parquet(path: Path, origin: Origin, settings: FileSettings, log: Log) -
 
     limits.LOADED_ROWS.enforce(parquet.read_metadata(path).num_rows, str(origin))
     return table_from_frame(pd.read_parquet(path), origin, settings)
+
+
+def variable_label(path: Path | None, column: str, encoding: str | None) -> str | None:
+    """What a Stata or SPSS file, which has been read once already, calls this column."""
+    kind, labels = path.suffix.lower() if path else "", dict[str, str]()
+    try:
+        if path and kind == ".dta":
+            with warnings.catch_warnings(action="ignore"), StataReader(path) as reader:
+                labels = dict(reader.variable_labels())
+                if getattr(reader, "_encoding", "") == "latin-1":
+                    labels = {
+                        name: decoded(text.encode("latin-1"), "", encoding, Log())
+                        for name, text in labels.items()
+                        if text
+                    }
+        elif path and kind in (".sav", ".zsav"):
+            read = import_extra("pyreadstat", "spss", "Reading SPSS files").read_sav
+            labels = read(str(path), encoding=encoding, metadataonly=True)[1].column_names_to_labels
+    except ValueError:  # another format under that name, or a label that cannot be decoded
+        return None
+    return next(
+        (text for name, text in labels.items() if text and label_key(name) == label_key(column)),
+        None,
+    )

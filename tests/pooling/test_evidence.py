@@ -218,3 +218,14 @@ def test_report_needs_no_new_data(bcg, kind, tmp_path):
 def test_the_forest_plot_has_each_studys_figures(bcg):
     texts = {text.get_text() for text in pp.evidence(bcg).figure().axes[0].texts}
     assert {"Aronson 1948", "4/123", "11/139", "5.1%", "Prediction"} <= texts
+
+
+def test_the_first_sentence_uses_peoples_words(tmp_path):
+    data = pd.DataFrame({"arm": ["C", "T"] * 4, "v5": [1.0, 3, 2, 4, 1, 3, 2, 4]})
+    data.to_stata(tmp_path / "d.dta", variable_labels={"v5": "weight gain"}, write_index=False)
+    result = pp.pool(
+        tmp_path / "d.dta", outcome="v5", control="C", unit="kg", describe={"T": "the diet"}
+    )
+    sentence = "With the diet against C, the difference in weight gain is 2.000 kg (95% interval"
+    assert sentence in " ".join(str(result).split())
+    assert sentence in result.report(tmp_path / "r.md").read_text().split("\n## ")[0]

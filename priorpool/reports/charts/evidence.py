@@ -180,6 +180,7 @@ def _forest(
                 va="center",
                 fontsize=7.5,
                 fontweight="bold" if bold else None,
+                in_layout=y < 0,  # the header sets the margins, and measuring text is slow
             )
 
     write(

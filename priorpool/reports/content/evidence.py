@@ -45,7 +45,7 @@ _REFERENCES = [
 def leading(review: Review) -> list[Topic]:
     """What is shown: the effects over all groups; or the arms, where no study has an effect."""
     whole = [t for t in review.topics if t.group < 0 or not review.analysis.layout.by]
-    return ([t for t in whole if t.about == "effect" and t.studies] or whole)[:MOST_TOPICS]
+    return ([t for t in whole if t.about == review.about] or whole)[:MOST_TOPICS]
 
 
 def forest_pages(review: Review) -> list[tuple[str, Topic, slice]]:
@@ -63,7 +63,7 @@ def topic_words(review: Review, topic: Topic) -> str:
 
 
 def _shown(review: Review, naming: Naming, frame: pd.DataFrame) -> tuple[pd.DataFrame, bool]:
-    effect = any(topic.about == "effect" for topic in leading(review))
+    effect = review.about == "effect"
     return naming.with_group(frame[frame["about"] == ("effect" if effect else "cell")]), effect
 
 
