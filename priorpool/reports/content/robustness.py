@@ -49,6 +49,8 @@ def safe_table(naming: Naming, robustness: Robustness) -> Table:
         f"However wrong the sources, the safe estimate's RMSE is at most {most:.2f} times own "
         "data's. The pooled estimate gains more when they are right."
     )
+    if not naming.analysis.outcome.has_sigma:
+        caption += " With few events, the bound can be exceeded by about a tenth."
     frame = naming.with_group(robustness.effects if effects else robustness.cells)
     return Table(
         "Safe estimates", "Safe estimates", caption, frame, fields, naming.scale_of(effects)
