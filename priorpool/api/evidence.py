@@ -48,6 +48,13 @@ class Evidence(Tabled):
             tables, evidence_view(review, provenance), notes, loaded.analysis.layout, charts
         )
 
+    def _chart(self, name: str | None) -> Chart:
+        """Unnamed, the whole forest plot, which a report splits into pages."""
+        if name is not None:
+            return super()._chart(name)
+        pages = [chart for key, chart in self._charts().items() if key.startswith("studies")]
+        return replace(pages[0], panels=[page.panels[0] for page in pages], columns=1)
+
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {"measure": self._review.analysis.measure.name}
 

@@ -229,3 +229,9 @@ def test_the_first_sentence_uses_peoples_words(tmp_path):
     sentence = "With the diet against C, the difference in weight gain is 2.000 kg (95% interval"
     assert sentence in " ".join(str(result).split())
     assert sentence in result.report(tmp_path / "r.md").read_text().split("\n## ")[0]
+
+
+def test_a_long_forest_plot_is_saved_whole():
+    figure = pp.evidence(plain(np.linspace(0, 1, 45), [0.2] * 45)).figure()
+    texts = {text.get_text() for axes in figure.axes for text in axes.texts}
+    assert {f"S{at}" for at in range(45)} <= texts

@@ -121,7 +121,7 @@ def _arm_figures(naming: Naming, arm: int) -> dict[int, str]:
             found[source] = (
                 counts
                 if claims.counted[at]
-                else f"{naming.scale.text(mean, 'value')} ({size:,.0f})"
+                else f"{naming.scale.text(mean, 'value')}, n={size:,.0f}"
             )
     return found
 
