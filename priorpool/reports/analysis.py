@@ -19,16 +19,19 @@ if TYPE_CHECKING:
 
 
 def analysis_report(robust: Robustness) -> Report:
+    review = Review(robust.analysis, by_group=False)
     return Report(
-        lambda: build_document(robust, Review(robust.analysis, by_group=False)),
-        lambda: build_charts(robust),
+        lambda: build_document(robust, review),
+        lambda: build_charts(robust, review=review),
         lambda: _as_object(robust),
         robust.results.provenance.paths,
         robust.analysis.layout,
     )
 
 
-def build_charts(robust: Robustness, names: tuple[str, ...] = ()) -> dict[str, Chart]:
+def build_charts(
+    robust: Robustness, names: tuple[str, ...] = (), review: Review | None = None
+) -> dict[str, Chart]:
     """The charts that apply, by name."""
     from priorpool.reports.charts.estimates import Subject
     from priorpool.reports.charts.evidence import evidence_charts
@@ -39,7 +42,7 @@ def build_charts(robust: Robustness, names: tuple[str, ...] = ()) -> dict[str, C
     found = {chart.name: chart for chart in charts if chart.panels}
     if names and CHARTS.keys() >= set(names):
         return found
-    return found | evidence_charts(Review(robust.analysis, by_group=False))
+    return found | evidence_charts(review or Review(robust.analysis, by_group=False))
 
 
 def _as_object(robust: Robustness) -> dict[str, Any]:

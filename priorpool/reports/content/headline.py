@@ -19,17 +19,19 @@ CARRIES = 0.1  # of the weight
 Row = Mapping[Any, Any]
 
 
-def main_rows(naming: Naming, frame: pd.DataFrame) -> list[Row]:
-    """Those over all groups, if there are any."""
+def _overall(naming: Naming, frame: pd.DataFrame) -> pd.DataFrame:
+    """The rows over all groups, if there are any."""
     overall = frame[frame[naming.groups[0]].isna()] if naming.groups else frame
-    return list((overall if len(overall) else frame).iloc[:50].to_dict("records"))
+    return overall if len(overall) else frame
 
 
 def lead_sentences(naming: Naming, effects: pd.DataFrame, cells: pd.DataFrame) -> list[str]:
     """None where there are too many results to say in words."""
     effect = naming.analysis.layout.has_effects
-    rows = main_rows(naming, effects if effect else cells)
-    shown = [row for row in rows if np.isfinite(row["estimate"])] * (len(rows) <= MOST_HEADLINES)
+    rows = _overall(naming, effects if effect else cells)
+    if len(rows) > MOST_HEADLINES:
+        return []
+    shown = [row for row in rows.to_dict("records") if np.isfinite(row["estimate"])]
     return [printable(_lead(naming, row, effect)) for row in shown]
 
 
@@ -64,12 +66,12 @@ def opening(naming: Naming, robust: Robustness) -> list[str]:
     effect = naming.analysis.layout.has_effects
     verdicts = robust.verdicts[robust.verdicts["about"] == ("effect" if effect else "cell")]
     rows, judged = (
-        main_rows(naming, f) for f in (robust.effects if effect else robust.cells, verdicts)
+        _overall(naming, f) for f in (robust.effects if effect else robust.cells, verdicts)
     )
     if len(rows) > MOST_HEADLINES:
-        return _tally(naming, verdicts, effect)
+        return _tally(judged, effect)
     found = []
-    for row, verdict in zip(rows, judged, strict=True):
+    for row, verdict in zip(rows.to_dict("records"), judged.to_dict("records"), strict=True):
         if not effect or not np.isfinite(row["estimate"]):
             lead = (
                 [_lead(naming, row, effect)]
@@ -144,9 +146,7 @@ def _carriers(naming: Naming, robust: Robustness, row: Row) -> str:
     return " ".join([*found, clash])
 
 
-def _tally(naming: Naming, verdicts: pd.DataFrame, effect: bool) -> list[str]:
-    overall = verdicts[verdicts[naming.groups[0]].isna()] if naming.groups else verdicts
-    main = overall if len(overall) else verdicts
+def _tally(main: pd.DataFrame, effect: bool) -> list[str]:
     counts = main["conclusion" if effect else "verdict"].value_counts()
     tally = ", ".join(f"{name} ({count:,})" for name, count in counts.items())
     lines = [f"Of the {len(main):,} {'effects' if effect else 'cells'}: {tally}."]
