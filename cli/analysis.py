@@ -145,6 +145,7 @@ def report(project: Any, output: tuple[str, ...], **options: Any) -> None:
             result = pp.evidence(project)
         except pp.InputError:
             raise error from None
+        click.echo("There are no new data, so the report is of the sources alone.", err=True)
     print_notes(result.notes)
     for path in output:
         wrote(result.report(path, **options))

@@ -82,7 +82,7 @@ class Result(Shown):
         return analysis_report(self._robust).write(path, template, figures, figure_format)
 
     def figure(self, name: str) -> Figure:
-        """One of: effects, forest, weights, densities, sweep, risk, leave_one_out, path."""
+        """By name, such as effects, studies, weights or risk; `save_figures` writes them all."""
         from priorpool.reports.analysis import build_charts
 
         chart = build_charts(self._robust, (name,)).get(name)

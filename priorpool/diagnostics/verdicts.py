@@ -28,6 +28,7 @@ _SUMMARIES = {
     ),
     "no new data": "Part of it has no new data, and rests on the sources alone.",
 }
+APPROXIMATE = "The pooled interval differs through its approximations, not through the sources"
 NAMED = 3
 HARMLESS_PULL = 0.1  # standard errors
 FAR = 1.96
@@ -171,8 +172,7 @@ def _conclusion(effect: Mapping[Any, float], unaided: float, null: int) -> tuple
     if pooled != own and pooled == unaided:
         shown = f"put the effect {words[own]} {null}" if own else "do not settle the effect's sign"
         return "holds without borrowing" if own else "inconclusive", (
-            f"The new data {shown}. The pooled interval differs through its approximations, "
-            "not through the sources; rely on the own-data one."
+            f"The new data {shown}. {APPROXIMATE}; rely on the own-data one."
         )
     if pooled and own == pooled:
         also = "" if safe == pooled else f" The safe interval includes {null}, though."
@@ -189,8 +189,7 @@ def _conclusion(effect: Mapping[Any, float], unaided: float, null: int) -> tuple
     if pooled and safe == pooled:
         return "holds by the safe interval", (
             f"The effect is {words[pooled]} {null}. The new data alone do not show that, but the "
-            "safe "
-            "interval, which stays valid if the sources are wrong, does."
+            "safe interval, which stays valid if the sources are wrong, does."
         )
     if pooled:
         return (

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 
@@ -48,9 +49,9 @@ def test_json_has_the_promised_fields_and_the_frames_match(cli, periodontal):
 
 def test_the_periodontal_example_shows_that_mns_control_arm_differs(cli, periodontal):
     output = cli("pool", periodontal)
-    assert [line.split()[1] for line in output.stdout.splitlines() if " <0.1% " in line] == [
-        "MN"
-    ] * 3
+    every = cli("pool", periodontal, "--all").stdout.splitlines()
+    assert [line.split()[1] for line in every if " <0.1% " in line] == ["MN"] * 3
+    assert re.search(r"C +Yes +MS \(61%\), Invented expert \(16%\) +MN", output.stdout)
     assert (
         "53 rows of 173 with a missing outcome" in output.stderr
         and "missing outcome" not in output.stdout
@@ -95,7 +96,7 @@ def test_quick_look_with_hundreds_of_sources(cli, tmp_path):
     lines = cli("pool", *flags).stdout.splitlines()
     assert len(lines) < 130 and max(map(cell_len, lines)) <= 80
     assert (
-        sum("291 more, with" in line for line in lines)
+        sum("293 more, with" in line for line in lines)
         == sum("diffuse  " in line for line in lines)
         == 2
     )

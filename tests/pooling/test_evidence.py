@@ -1,6 +1,7 @@
 """The meta-analysis against metafor 3.8-1, and effective sizes against RBesT 1.9-0."""
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from pytest import approx
@@ -235,3 +236,52 @@ def test_a_long_forest_plot_is_saved_whole():
     figure = pp.evidence(plain(np.linspace(0, 1, 45), [0.2] * 45)).figure()
     texts = {text.get_text() for axes in figure.axes for text in axes.texts}
     assert {f"S{at}" for at in range(45)} <= texts
+
+
+def page_one(result, folder):
+    return result.report(folder / "r.md").read_text().split("\n## ")[0]
+
+
+def summary(mean, n=50, **more):
+    return pd.DataFrame({**more, "arm": ["control", "drug"], "n": n, "mean": mean, "sd": 1.0})
+
+
+def test_borrowing_is_worth_the_units_of_a_source_that_is_trusted_wholly(tmp_path):
+    sources = pp.read_studies(summary([0, 0.2], 30, study="A"))
+    result = pp.pool(summary([0, 0.2]), sources, sigma=1, diffuse={"weight": 0})
+    assert "from 100 units to about 160" in page_one(result, tmp_path)
+
+
+def test_page_one_does_not_credit_sources_with_the_diffuse_weight(tmp_path):
+    sources = pp.read_studies(summary([2, 3], study="A"))
+    text = page_one(pp.pool(summary([0, 0.2]), sources), tmp_path)
+    assert "The sources hold only 0% of the weight" in text and "most weight" not in text
+
+
+def test_an_arm_without_sources_does_not_dilute_their_weight(tmp_path):
+    pp.init_project(tmp_path, "spondylitis")
+    assert "The most weight is on Study" in page_one(pp.run(tmp_path), tmp_path)
+
+
+def test_with_many_groups_the_main_text_keeps_to_the_overall_effect(tmp_path):
+    data = pd.concat(summary([0, 0.2], place=f"Place {at}") for at in range(12))
+    sources = pp.read_studies(data.assign(study="A"))
+    text = pp.pool(data, sources, by="place").report(tmp_path / "r.md").read_text()
+    main, appendix = text.split("## Appendix", 1)
+    assert "overall" in main and "Place 7" not in main and "Place 7" in appendix
+
+
+def test_an_spss_label_names_the_outcome(tmp_path):
+    pyreadstat = pytest.importorskip("pyreadstat")
+    data = pd.DataFrame({"arm": ["C", "T"] * 4, "v5": [1.0, 3, 2, 4, 1, 3, 2, 4]})
+    pyreadstat.write_sav(data, str(tmp_path / "d.sav"), column_labels={"v5": "weight gain"})
+    assert "difference in weight gain" in str(
+        pp.pool(tmp_path / "d.sav", outcome="v5", control="C")
+    )
+
+
+def test_a_form_asks_in_peoples_words(tmp_path):
+    pp.init_project(tmp_path, "periodontal")
+    book = openpyxl.load_workbook(pp.elicit(tmp_path, tmp_path / "form.xlsx")[0])
+    text = " ".join(str(cell.value) for sheet in book for row in sheet.rows for cell in row)
+    assert "treatment during pregnancy" in text and "treatment after delivery" in text

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import io
+import itertools
 import math
 import textwrap
 import warnings
@@ -34,7 +35,7 @@ BLUE, ORANGE, GREEN, RED, SKY, PURPLE, GREY = (
     "#666666",
 )
 PALETTE = (BLUE, ORANGE, GREEN, RED, SKY, PURPLE)
-PANEL_WIDTH = 3.9
+PANEL_WIDTH, WIDE, PAGE_HEIGHT = 3.9, 7.4, 9.5  # inches
 _STYLE: dict[Any, Any] = {
     "font.size": 8.5,
     "axes.titlesize": 9,
@@ -69,13 +70,24 @@ class Chart:
     words: str = ""
     columns: int = 2
 
+    def _grid(self, panels: Sequence[Panel]) -> tuple[int, list[float]]:
+        """The number of columns, and each row's height."""
+        columns = min(self.columns, len(panels))
+        rows = (panels[at : at + columns] for at in range(0, len(panels), columns))
+        return columns, [max(panel.height for panel in row) for row in rows]
+
+    @property
+    def pages(self) -> list[tuple[float, float]]:
+        """Whole rows of panels that fit a page: the points to trim below them, and above."""
+        edges, cuts = np.cumsum([0, *self._grid(self.panels)[1]]), [0.0]
+        for start, end in itertools.pairwise(edges):
+            if end - cuts[-1] > PAGE_HEIGHT and start > cuts[-1]:
+                cuts.append(start)
+        return [(72 * (edges[-1] - b), 72 * a) for a, b in itertools.pairwise([*cuts, edges[-1]])]
+
     def figure(self, panels: Sequence[Panel] | None = None) -> Figure:
         panels = panels or self.panels
-        columns = min(self.columns, len(panels))
-        heights = [
-            max(p.height for p in panels[at : at + columns])
-            for at in range(0, len(panels), columns)
-        ]
+        columns, heights = self._grid(panels)
         with styled(self.words):
             figure = Figure(
                 (columns * max(p.width for p in panels), sum(heights)), layout="constrained"

@@ -21,6 +21,7 @@ from priorpool.reports.charts.canvas import (
     GREY,
     ORANGE,
     PALETTE,
+    WIDE,
     Chart,
     Panel,
     Rows,
@@ -30,6 +31,7 @@ from priorpool.reports.charts.canvas import (
     value_axis,
     wrapped,
 )
+from priorpool.reports.content.headline import MOST_GROUPED, keeps_to_overall
 from priorpool.reports.content.naming import Naming
 from priorpool.sources import DIFFUSE
 
@@ -94,13 +96,7 @@ class Subject:
         return self.naming.analysis.measure.shown(values) if effect else floats(values)
 
     def axis(self, axis: Any, effect: bool, prefix: str = "") -> None:
-        scale = self.naming.scale_of(effect)
-        label = self.naming.effect_words if effect else self.naming.analysis.experiment.outcome_name
-        label = prefix + label[:1].lower() + label[1:] if prefix and effect else prefix + label
-        if scale.ratio:
-            ratio_axis(axis, label)
-        else:
-            value_axis(axis, label, scale.percent)
+        outcome_axis(self.naming, axis, effect, prefix)
 
     def text(self, value: float, effect: bool) -> str:
         return self.naming.scale_of(effect).text(value, "value")
@@ -109,15 +105,39 @@ class Subject:
         return f"{self.text(row['lower'], effect)} to {self.text(row['upper'], effect)}"
 
 
+def outcome_axis(naming: Naming, axis: Any, effect: bool, prefix: str = "", ticks: int = 5) -> None:
+    scale = naming.scale_of(effect)
+    label = naming.effect_words if effect else naming.analysis.experiment.outcome_name
+    label = prefix + label[:1].lower() + label[1:] if prefix and effect else prefix + label
+    if scale.ratio:
+        ratio_axis(axis, label)
+    else:
+        value_axis(axis, label, scale.percent, ticks)
+
+
 def effects_chart(subject: Subject) -> Chart:
-    rows, effect, total = subject.main(MOST_EFFECTS)
+    return _intervals_chart(subject, "effects", *subject.main(MOST_EFFECTS))
+
+
+def overall_chart(subject: Subject) -> Chart:
+    """For page one, where the groups would not fit."""
+    if not keeps_to_overall(subject.naming, subject.robust):
+        return subject.chart("overall", "", [])
+    rows, effect, _ = subject.main(MOST_GROUPED)
+    rows = [row for row in rows if pd.isna(row[subject.naming.groups[0]])]
+    return _intervals_chart(subject, "overall", rows, effect, len(rows))
+
+
+def _intervals_chart(
+    subject: Subject, name: str, rows: list[Row], effect: bool, total: int
+) -> Chart:
     kinds = (
         ("own_", "own", GREY, "o", "Own data"),
         ("", "estimate", BLUE, "D", "Pooled"),
         ("safe_", "safe_estimate", ORANGE, "s", "Safe"),
     )
 
-    lines = Rows([subject.naming.short_name(row, effect) for row in rows], 0.45)
+    lines = Rows([subject.naming.short_name(row, effect) for row in rows], 0.36)
 
     def draw(axes: Axes) -> None:
         for step, (prefix, point, colour, marker, label) in enumerate(kinds):
@@ -149,9 +169,9 @@ def effects_chart(subject: Subject) -> Chart:
     caption = f"Estimates with {subject.naming.level} intervals."
     caption += f" {len(rows)} of {total:,} are shown." if total > len(rows) else ""
     return subject.chart(
-        "effects",
+        name,
         caption,
-        [Panel("", f"Interval plot. {alt}.", draw, 0.9 + lines.height)] if rows else [],
+        [Panel("", f"Interval plot. {alt}.", draw, 0.9 + lines.height, WIDE)] if rows else [],
     )
 
 
@@ -231,7 +251,7 @@ def forest_chart(subject: Subject) -> Chart:
     )
 
 
-def weights_chart(subject: Subject, most_sources: int = 40) -> Chart:
+def weights_chart(subject: Subject, most_sources: int = 20) -> Chart:
     naming, units, effect = subject.naming, subject.units(), subject.naming.of_effects
     columns = [subject.weights(unit).set_index("source")["weight"] for unit in units]
     totals: dict[str, float] = {}

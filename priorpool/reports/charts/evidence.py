@@ -15,14 +15,15 @@ from priorpool.reports.charts.canvas import (
     GREY,
     ORANGE,
     RED,
+    WIDE,
     Chart,
     Panel,
     key,
     legend_below,
-    ratio_axis,
     value_axis,
     wrapped,
 )
+from priorpool.reports.charts.estimates import outcome_axis
 from priorpool.reports.content.evidence import forest_pages, leading, topic_words
 from priorpool.reports.content.naming import Naming
 from priorpool.review.tables import Review
@@ -57,7 +58,7 @@ def evidence_charts(review: Review) -> dict[str, Chart]:
         lines, title = studies[rows] + totals * last, topic_words(review, topic)
         draw = functools.partial(_forest, naming, topic, lines, studies + totals)
         height = ROW_HEIGHT * (len(lines) + 2) + 0.8
-        panel = Panel(title[:1].upper() + title[1:], f"Forest plot: {title}.", draw, height, 7.4)
+        panel = Panel(title[:1].upper() + title[1:], f"Forest plot: {title}.", draw, height, WIDE)
         caption = (
             "Squares are as large as the random-effects weights. The bar is the prediction for a "
             "new study."
@@ -159,6 +160,7 @@ def _forest(
     arms = [analysis.layout.arms[arm] for arm in ((topic.arm, 0) if effect else (topic.arm,))]
     arms = arms if any(any(line.figures) for line in every) else []
     step = 8 + 4.8 * max((len(text) for line in every for text in line.figures), default=0)
+    step = max([step, *(4 + 5.5 * min(len(arm), 12) for arm in arms)])
     left = -6 - step * len(arms) - 4.6 * min(max(len(line.label) for line in every), 28)
     heaviest = max((line.weight for line in every if line.kind == "study"), default=1)
 
@@ -222,15 +224,7 @@ def _forest(
     axes.set_ylim(len(lines) - 0.3, -1.5)
     axes.set_yticks([])
     axes.spines["left"].set_visible(False)
-    _axis(naming, effect, axes)
-
-
-def _axis(naming: Naming, effect: bool, axes: Axes) -> None:
-    label = naming.effect_words if effect else naming.analysis.experiment.outcome_name
-    if naming.scale_of(effect).ratio:
-        ratio_axis(axes.xaxis, label)
-    else:
-        value_axis(axes.xaxis, label, naming.scale_of(effect).percent, 4)
+    outcome_axis(naming, axes.xaxis, effect, ticks=4)
 
 
 def _funnel(naming: Naming, topic: Topic, axes: Axes) -> None:
@@ -246,6 +240,6 @@ def _funnel(naming: Naming, topic: Topic, axes: Axes) -> None:
     axes.axvline(float(shown(meta.random[0])), color=BLUE, linestyle=":", **key("Mean"))
     axes.set_xlim(*shown([-reach, reach]))
     axes.set_ylim(height[1], 0)
-    _axis(naming, True, axes)
+    outcome_axis(naming, axes.xaxis, True, ticks=4)
     value_axis(axes.yaxis, "Standard error", naming.effect_scale.percent)
     legend_below(axes)

@@ -204,6 +204,7 @@ def path_chart(subject: Subject) -> Chart:
 
 CHARTS: dict[str, Callable[[Subject], Chart]] = {
     "effects": estimate_charts.effects_chart,
+    "overall": estimate_charts.overall_chart,
     "forest": estimate_charts.forest_chart,
     "weights": estimate_charts.weights_chart,
     "densities": estimate_charts.densities_chart,

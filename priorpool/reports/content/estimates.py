@@ -8,11 +8,14 @@ import pandas as pd
 
 from priorpool.diagnostics.robustness import Robustness
 from priorpool.errors import Note
+from priorpool.labels import listing
 from priorpool.pooling.listing import prior_table, stated_table
 from priorpool.pooling.results import Results
 from priorpool.reports.content.naming import OVERALL, Naming
 from priorpool.reports.content.table import Field, Table
 from priorpool.sources import DIFFUSE
+
+DIGESTED = 20
 
 
 def _intervals(naming: Naming, frame: pd.DataFrame, effect: bool) -> list[Field]:
@@ -142,7 +145,7 @@ def weights_table(
     return Table(
         "Overall weights" if overall else "Weights",
         "Sources over all groups together" if overall else title,
-        "" if overall else caption,
+        caption,
         frame,
         fields,
         scale,
@@ -172,11 +175,28 @@ def _keep_leading(frame: pd.DataFrame, most: int) -> tuple[pd.DataFrame, str]:
 
 def weights_tables(naming: Naming, shown: Results | Robustness, units: pd.DataFrame) -> list[Table]:
     """Those behind the overall effect, where there are several groups; then each group's."""
-    overall = shown.overall_weights if naming.analysis.layout.shape[0] > 1 else shown.weights[:0]
-    return [
-        weights_table(naming, overall, units, True),
-        weights_table(naming, shown.weights, units, False),
-    ]
+    each = weights_table(naming, shown.weights, units, False)
+    if naming.analysis.layout.shape[0] == 1 or not len(shown.overall_weights):
+        return [each]
+    overall = weights_table(naming, shown.overall_weights, units, True)
+    return [overall, replace(each, caption="", digest=lambda: _leaders_table(naming, each.frame))]
+
+
+def _leaders_table(naming: Naming, weights: pd.DataFrame) -> Table:
+    """A line for each cell."""
+    labels = naming.label_fields()
+    rows = []
+    for _, cell in weights.groupby([f.key for f in labels], sort=False, observed=True):
+        top = cell.nlargest(2, "weight")
+        leaders = (f"{s} ({w:.0%})" for s, w in zip(top["source"], top["weight"], strict=True))
+        clash = cell.loc[cell["status"].isin(["in tension", "set aside"]), "source"]
+        rows.append({**cell.iloc[0], "leaders": ", ".join(leaders), "clash": listing(clash, 2)})
+        if len(rows) > DIGESTED:
+            break
+    fields = [*labels, Field("Most weight", "leaders", "text"), Field("Conflict", "clash", "text")]
+    title, more = f"Sources in each {naming.unit}", len(rows) > DIGESTED
+    caption = f"The first {DIGESTED} are shown." * more
+    return Table("Leaders", title, caption, pd.DataFrame(rows[:DIGESTED]), fields)
 
 
 def heterogeneity_table(naming: Naming, frame: pd.DataFrame) -> Table:

@@ -9,27 +9,36 @@ import numpy as np
 import pandas as pd
 
 from priorpool.diagnostics.robustness import Robustness
+from priorpool.diagnostics.verdicts import APPROXIMATE
 from priorpool.labels import listing
 from priorpool.printing import printable
 from priorpool.reports.content.naming import Naming
 from priorpool.sources import DIFFUSE
 
 MOST_HEADLINES = 2
+MOST_LEADS = 5
+MOST_GROUPED = 8
 CARRIES = 0.1  # of the weight
 Row = Mapping[Any, Any]
 
 
-def _overall(naming: Naming, frame: pd.DataFrame) -> pd.DataFrame:
+def overall_rows(naming: Naming, frame: pd.DataFrame) -> pd.DataFrame:
     """The rows over all groups, if there are any."""
     overall = frame[frame[naming.groups[0]].isna()] if naming.groups else frame
     return overall if len(overall) else frame
 
 
+def keeps_to_overall(naming: Naming, robust: Robustness) -> bool:
+    """With many groups, the main text leaves them to the appendix."""
+    rows = robust.effects if naming.analysis.layout.has_effects else robust.cells
+    return len(rows) > max(MOST_GROUPED, len(overall_rows(naming, rows)))
+
+
 def lead_sentences(naming: Naming, effects: pd.DataFrame, cells: pd.DataFrame) -> list[str]:
     """None where there are too many results to say in words."""
     effect = naming.analysis.layout.has_effects
-    rows = _overall(naming, effects if effect else cells)
-    if len(rows) > MOST_HEADLINES:
+    rows = overall_rows(naming, effects if effect else cells)
+    if len(rows) > MOST_LEADS:
         return []
     shown = [row for row in rows.to_dict("records") if np.isfinite(row["estimate"])]
     return [printable(_lead(naming, row, effect)) for row in shown]
@@ -66,10 +75,10 @@ def opening(naming: Naming, robust: Robustness) -> list[str]:
     effect = naming.analysis.layout.has_effects
     verdicts = robust.verdicts[robust.verdicts["about"] == ("effect" if effect else "cell")]
     rows, judged = (
-        _overall(naming, f) for f in (robust.effects if effect else robust.cells, verdicts)
+        overall_rows(naming, f) for f in (robust.effects if effect else robust.cells, verdicts)
     )
     if len(rows) > MOST_HEADLINES:
-        return _tally(judged, effect)
+        return [*lead_sentences(naming, robust.effects, robust.cells), *_tally(judged, effect)]
     found = []
     for row, verdict in zip(rows.to_dict("records"), judged.to_dict("records"), strict=True):
         if not effect or not np.isfinite(row["estimate"]):
@@ -87,13 +96,22 @@ def opening(naming: Naming, robust: Robustness) -> list[str]:
     return list(map(printable, found))
 
 
+def _result(naming: Naming, row: Row, prefix: str) -> str:
+    size, low, high = (
+        naming.effect_scale.text(row[prefix + name], "value")
+        for name in ("estimate", "lower", "upper")
+    )
+    return f"{size} ({low} to {high})"
+
+
 def _advice(naming: Naming, row: Row, verdict: Row) -> str:
     if verdict["verdict"] == "no sources":
         return "No source bears on it."
-    size, low, high = (
-        naming.effect_scale.text(row[f"safe_{n}"], "value") for n in ("estimate", "lower", "upper")
-    )
-    safe = f"{size} ({low} to {high})"
+    if APPROXIMATE in verdict["text"]:
+        return f"{APPROXIMATE}. Quote the own-data result, {_result(naming, row, 'own_')}."
+    if not np.isfinite(row["safe_estimate"]):
+        return "Part of it has no new data, and rests on the sources alone."
+    safe = _result(naming, row, "safe_")
     if verdict["verdict"] == "caution":
         return (
             "Caution: a source that conflicts with the new data still holds weight. Quote the "
@@ -119,31 +137,41 @@ def _worth(naming: Naming, row: Row) -> str:
         return ""
     if gain < max(1, 0.02 * units):
         return "Borrowing added no precision."
-    return f"Borrowing was worth about {gain:,.0f} more units, on top of {units:,.0f}."
+    return (
+        f"Borrowing was worth as much as enlarging the experiment from {units:,.0f} units to "
+        f"about {units + gain:,.0f}."
+    )
 
 
 def _carriers(naming: Naming, robust: Robustness, row: Row) -> str:
     weights = robust.overall_weights if len(robust.overall_weights) else robust.weights
     arms = [row["arm"]] + [naming.analysis.layout.arms[0]] * (not naming.of_effects)
     weights = weights[weights["arm"].isin(arms)]
-    parts = max(weights["arm"].nunique(), 1)
-    weights = weights[weights["source"] != DIFFUSE]
-    share = (
-        weights.groupby("source", sort=False, observed=True)["weight"].sum() / parts
-    ).sort_values(ascending=False, kind="stable")
-    conflicts = weights.loc[weights["status"].isin(["in tension", "set aside"]), "source"].unique()
-    leaders = [
-        f"{name} ({value:.0%})"
-        for name, value in share[:3].items()
-        if value >= min(CARRIES, share.max()) and value >= 0.005
-    ]
-    found = [f"Most weight is on {listing(leaders)}."] * bool(leaders)
-    clash = (
-        f"In conflict with the new data: {listing(conflicts, 4)}."
-        if len(conflicts)
-        else "No source conflicts with the new data."
+    weights = weights[weights["arm"].isin(weights.loc[weights["source"] != DIFFUSE, "arm"])]
+    conflicts = weights.loc[weights["status"].isin(["in tension", "set aside"]), "source"]
+    totals = weights.groupby("source", sort=False, observed=True)["weight"].sum()
+    return (
+        f"{_holders(totals / totals.sum())} {_conflicts(conflicts, weights['arm'].nunique() > 1)}"
     )
-    return " ".join([*found, clash])
+
+
+def _holders(share: pd.Series[float]) -> str:
+    none = float(share.get(DIFFUSE, 0.0))
+    share = share.drop(DIFFUSE, errors="ignore").sort_values(ascending=False, kind="stable")
+    leaders = [f"{name} ({value:.0%})" for name, value in share[:3].items() if value >= CARRIES]
+    if none > 0.5:
+        most = f", most of all {leaders[0]}" if leaders else ""
+        return f"The sources hold only {1 - none:.0%} of the weight{most}."
+    if not leaders:
+        return f"The weight is spread over {len(share):,} sources; none holds a tenth."
+    return f"The most weight is on {listing(leaders)}."
+
+
+def _conflicts(sources: pd.Series[str], by_arm: bool) -> str:
+    if not len(sources):
+        return "No source conflicts with the new data."
+    where = " in at least one arm" * by_arm
+    return f"In conflict with the new data{where}: {listing(sources.unique(), 4)}."
 
 
 def _tally(main: pd.DataFrame, effect: bool) -> list[str]:

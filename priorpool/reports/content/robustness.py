@@ -50,7 +50,7 @@ def safe_table(naming: Naming, robustness: Robustness) -> Table:
         "data's. The pooled estimate gains more when they are right."
     )
     if not naming.analysis.outcome.has_sigma:
-        caption += " With few events, the bound can be exceeded by about a tenth."
+        caption += " With few events, the bound can be exceeded."
     frame = naming.with_group(robustness.effects if effects else robustness.cells)
     return Table(
         "Safe estimates", "Safe estimates", caption, frame, fields, naming.scale_of(effects)
@@ -82,8 +82,8 @@ def ranking_table(naming: Naming, robustness: Robustness) -> Table:
 def borrowing_table(naming: Naming, robustness: Robustness) -> Table:
     caption = (
         "A diffuse weight well above what it would be if the data agreed with the best source "
-        "signals "
-        "conflict. Borrowed n is the gain in precision, in units. RMSE is relative to own data, "
+        "signals conflict. Borrowed n is the gain in precision, in units. RMSE is relative to "
+        "own data, "
         "when the sources are right and when they are off by the most harmful amount; the lowest "
         f"coverage is that of the pooled {naming.level} interval."
     )
@@ -117,9 +117,8 @@ def tipping_table(naming: Naming, robustness: Robustness) -> Table:
         Field("Weight", "tipping_weight", "chance"),
         Field("Meaning", "reason", "text"),
     ]
-    return Table(
-        "Tipping points", "Tipping points", caption, naming.with_group(robustness.tipping), fields
-    )
+    frame = naming.with_group(robustness.tipping)
+    return Table("Tipping points", "Tipping points", caption, frame, fields)
 
 
 def _rerun_table(

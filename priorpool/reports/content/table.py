@@ -12,6 +12,8 @@ from priorpool.arrays import Array
 from priorpool.printing import printable
 from priorpool.reports.content.numbers import BLANK, Scale, Style
 
+FEWEST_ROWS = 6
+
 
 @dataclass(frozen=True)
 class Field:
@@ -39,12 +41,13 @@ class Part:
 
 @dataclass(frozen=True)
 class Extent:
-    """How much of a long table a format shows."""
+    """How much of a long table a format shows. Parts share `budget` rows among them."""
 
     rows: int
     parts: int
     rows_per_part: int
     brief: bool = False
+    budget: int = 10**9
 
 
 def first_rows(frame: pd.DataFrame, most: int) -> tuple[pd.DataFrame, str]:
@@ -54,7 +57,8 @@ def first_rows(frame: pd.DataFrame, most: int) -> tuple[pd.DataFrame, str]:
 @dataclass(frozen=True)
 class Table:
     """Rows with the same values in the `split` fields go under one subheading, except in a
-    spreadsheet, where those fields are columns. `shorten` picks the rows that a long part keeps."""
+    spreadsheet, where those fields are columns. `shorten` picks the rows that a long part keeps.
+    `digest` builds what a terminal shows in its place, unless asked for every row."""
 
     name: str
     title: str
@@ -65,6 +69,7 @@ class Table:
     split: Sequence[Field] = ()
     heading: Callable[[pd.DataFrame], str] | None = None
     shorten: Callable[[pd.DataFrame, int], tuple[pd.DataFrame, str]] = first_rows
+    digest: Callable[[], Table] | None = None
 
     def shown(self, extent: Extent) -> list[Field]:
         return [column for column in self.fields if column.brief or not extent.brief]
@@ -73,12 +78,16 @@ class Table:
         if not self.split:
             return [self._part("", self.frame, extent.rows, extent)]
         bounds = self._bounds()
+        sizes, most = np.diff(bounds), extent.rows_per_part
+        if len(self.frame) > extent.budget:
+            most = min(most, max(extent.budget // len(sizes), FEWEST_ROWS))
+        kept = min(extent.parts, int((np.minimum(sizes, most).cumsum() <= extent.budget).sum()))
         found = [
-            self._part(self._heading(rows), rows, extent.rows_per_part, extent)
-            for rows in self._slices(bounds[: extent.parts + 1])
+            self._part(self._heading(rows), rows, most, extent)
+            for rows in self._slices(bounds[: kept + 1])
         ]
-        if len(bounds) - 1 > extent.parts:
-            found.append(Part("", [], f"… and {len(bounds) - 1 - extent.parts:,} more like these."))
+        if len(sizes) > kept:
+            found.append(Part("", [], f"… and {len(sizes) - kept:,} more like these."))
         return found
 
     def _heading(self, rows: pd.DataFrame) -> str:

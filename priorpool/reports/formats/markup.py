@@ -22,7 +22,7 @@ from priorpool.tables.kinds import require_file
 from priorpool.tables.text import read_text
 
 SCREEN = Extent(rows=300, parts=300, rows_per_part=250)
-PAPER = Extent(rows=60, parts=60, rows_per_part=30)
+PAPER = Extent(rows=110, parts=110, rows_per_part=110, budget=220)
 NOTEBOOK = Extent(rows=40, parts=12, rows_per_part=10, brief=True)
 
 _LATEX = {

@@ -15,7 +15,7 @@ from priorpool.printing import printable
 from priorpool.reports.content.table import Extent, Field, Part, Table
 from priorpool.reports.content.views import View
 
-SHORT = Extent(rows=40, parts=12, rows_per_part=10, brief=True)
+SHORT = Extent(rows=40, parts=12, rows_per_part=20, brief=True, budget=16)
 FULL = Extent(rows=10**9, parts=10**9, rows_per_part=10**9, brief=True)
 GAP = 2
 _STYLES = {"set aside": "red", "in tension": "yellow", "agrees": "green"}
@@ -29,7 +29,8 @@ def show(view: View, console: Console, extent: Extent = SHORT) -> None:
     shortened = False
     for table in view.filled:
         console.print()
-        shortened |= _show_table(table, console, extent)
+        digest = table.digest() if table.digest and extent is not FULL else None
+        shortened |= _show_table(digest or table, console, extent) or digest is not None
     if shortened:
         console.print(Text("\nLong tables were shortened; --all shows every row.", "dim"))
 

@@ -15,6 +15,7 @@ from priorpool.reports.formats.markup import PAPER
 from priorpool.workbooks.archives import reproducible
 
 TEXT_WIDTH = 6.9  # inches
+UNSPLIT_ROWS = 10
 # python-docx has no interface for a table's rules or its cells' margins.
 _RULES = (
     '<w:tblBorders {}><w:top w:val="single" w:sz="8"/><w:bottom w:val="single" w:sz="8"/>'
@@ -37,6 +38,7 @@ def word_bytes(document: Document, charts: Mapping[str, Chart]) -> bytes:
     caption = file.styles["Caption"]
     caption.font.bold, caption.font.color.rgb = False, RGBColor(0x52, 0x5D, 0x6B)
     caption.paragraph_format.space_before = Pt(3)
+    file.styles["Normal"].paragraph_format.line_spacing = 1
     cell_style = file.styles.add_style("Table text", 1)
     cell_style.base_style, cell_style.font.size = file.styles["Normal"], Pt(8)
     cell_style.paragraph_format.space_after = cell_style.paragraph_format.space_before = Pt(1.5)
@@ -86,21 +88,22 @@ def _add_table(file: Any, table: Table, titled: bool, style: str) -> None:
     for column, share in zip(grid.columns, column_shares(fields, parts), strict=True):
         column.width = Inches(TEXT_WIDTH * share)
 
+    whole = sum(len(part.rows) for part in parts) <= UNSPLIT_ROWS
+
     def add_row(texts: list[str], bold: bool) -> Any:
         row = grid.add_row()
         row._tr.get_or_add_trPr().append(OxmlElement("w:cantSplit"))
         cells = row.cells
         spanning = len(texts) < len(fields)
-        for cell, text, field in zip(
-            [cells[0].merge(cells[-1])] if spanning else cells, texts, fields, strict=False
-        ):
+        cells = [cells[0].merge(cells[-1])] if spanning else cells
+        for at, (cell, text, field) in enumerate(zip(cells, texts, fields, strict=False)):
             paragraph = cell.paragraphs[0]
-            paragraph._p.style = (
-                style  # by name, python-docx would search the styles for every cell
-            )
+            paragraph._p.style = style  # by name, python-docx searches the styles each time
             paragraph.add_run(text).bold = bold
             paragraph.alignment = 2 if field.numeric and not spanning else 0
-            paragraph.paragraph_format.keep_with_next = bold or None
+            paragraph.paragraph_format.keep_with_next = bold or whole or None
+            if at and fields[at - 1].numeric and not field.numeric:
+                paragraph.paragraph_format.left_indent = Inches(0.06)
         return row
 
     add_row([field.header for field in fields], True)._tr.trPr.append(OxmlElement("w:tblHeader"))
