@@ -137,7 +137,9 @@ def plan(project: str, output: tuple[str, ...], as_json: bool, **options: Any) -
 
 @click.command()
 @project_argument
-@click.option("--splits", type=int, help="Random halvings of each study. [default: 200]")
+@click.option(
+    "--splits", type=int, help="Random halvings of each study. [default: 200; fewer if very large]"
+)
 @click.option("--sources", type=int, help="Draw this many other studies as sources. [default: all]")
 @click.option("--shift", type=float, help="Bias the sources' effects by this many standard errors.")
 @click.option("--measures", is_flag=True, help="Also compare the measures that suit the outcome.")

@@ -139,6 +139,7 @@ def backtest(
     """
     chosen, log = validate(BacktestOptions, options), Log()
     loaded = _load(project, log)
+    chosen = backtesting.affordable(loaded.analysis, chosen)
     tables = backtesting.backtest(loaded.analysis, loaded.sources, chosen, log, progress)
     if chosen.measures:
         tables["measures"] = backtesting.compare_measures(

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -35,6 +36,17 @@ POOLING = {
 SAFE = ", safe"
 METHODS = (OWN, FULL, SHRUNK, *POOLING, *(method + SAFE for method in POOLING))
 SUBSETS = 10
+FEWEST_SPLITS, WORK = 10, 4_000_000  # splits × studies × sources × cells
+
+
+def affordable(analysis: Analysis, options: BacktestOptions) -> BacktestOptions:
+    """Many studies and cells average out the luck of the splits, so fewer will do."""
+    if "splits" in options.model_fields_set:
+        return options
+    studies = int(analysis.lineup.is_data.sum())
+    work = studies * min(options.sources or studies, studies) * math.prod(analysis.layout.shape)
+    fewest = FEWEST_SPLITS * (SUBSETS if options.sources else 1)
+    return options.altered(splits=min(max(WORK // max(work, 1), fewest), options.splits))
 
 
 def backtest(
@@ -264,6 +276,7 @@ class _Trial:
     design: Analysis
     first: Cells
     of_effects: bool
+    runs: dict[str, tuple[Analysis, Analysis]] = field(default_factory=dict)
 
     def contrast(self, cells: Array) -> Array:
         return cells[..., 1:] - cells[..., :1] if self.of_effects else cells
@@ -275,9 +288,10 @@ class _Trial:
             return self._meta_analysis(random=method == SHRUNK)
         if method in MEASURES:
             return self._by_measure(method)
-        model = self.design.model.altered(**POOLING[method.removesuffix(SAFE)])
-        design = replace(self.design, model=model)
-        run = design.with_cells(self.first)
+        if (pooling := method.removesuffix(SAFE)) not in self.runs:
+            design = replace(self.design, model=self.design.model.altered(**POOLING[pooling]))
+            self.runs[pooling] = design, design.with_cells(self.first)
+        design, run = self.runs[pooling]
         if method.endswith(SAFE):
             estimate = safe.effect_estimate if self.of_effects else safe.cell_estimate
             return estimate(run.target, run.target.uncapped_prior)

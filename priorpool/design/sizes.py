@@ -19,7 +19,7 @@ from priorpool.errors import problem
 from priorpool.log import Log, Progress
 
 OWN, RIGHT, HARMFUL = "no borrowing", "sources right", "most harmful bias"
-SIZES = (0.05, 0.15, 0.3, 0.5, 0.75, 1.0, 1.5, 2.25)  # times the size without borrowing
+SIZES = (0.15, 0.3, 0.5, 0.75, 1.0, 1.5, 2.25)  # times the size without borrowing
 BIASES = (1.0, 2.0, 3.0, 4.0, 5.5, 8.0)  # standard errors of the own-data effect
 MOST_UNITS = 10**9
 SOURCE_DRAWS = 250  # where each costs a fit of the combined source

@@ -14,6 +14,7 @@ from priorpool.engine.mixture import NormalMixture
 DEFAULT_LIMIT = 0.5  # M, which caps the MSE at 1.25 times own data's
 IGNORED_BEYOND = 12.0  # standard errors
 _SATURATION = 0.97
+_FURTHEST = 1e9
 _STEPS = 64  # each side of the estimate
 
 
@@ -40,11 +41,16 @@ def _shift(prior: NormalMixture, limit: Array) -> Array:
     # Further off than twice the highest u, no point can bind. The nearest matter most.
     steps = np.linspace(-1, 1, 2 * _STEPS + 1)
     x = 2 * np.minimum(top, 4 * IGNORED_BEYOND) * steps * (0.3 + 0.7 * np.abs(steps))
-    spread = (1 + prior.variances)[:, None]
-    gap = prior.loc[:, None] - x[..., None]
-    logs = safe_log(prior.weight)[:, None] - (np.log(spread) + gap * gap / spread) / 2
-    weight = np.exp(logs - logs.max(-1, keepdims=True))
-    pull = (weight * gap / spread).sum(-1) / weight.sum(-1)
+    # A component's log density is a quadratic in x, so matrix products do the work.
+    loc, tight = np.clip(prior.loc, -_FURTHEST, _FURTHEST), 1 / (1 + prior.variances)
+    level = np.maximum(safe_log(prior.weight), -1e30) + (np.log(tight) - loc * loc * tight) / 2
+    logs = np.stack([level, loc * tight, -tight / 2], -1) @ np.stack([1 + 0 * x, x, x * x], 1)
+    logs -= logs.max(1, keepdims=True)
+    weight = np.exp(logs, out=logs)
+    total, towards, back = np.moveaxis(
+        np.stack([1 + 0 * loc, loc * tight, tight], 1) @ weight, 1, 0
+    )
+    pull = (towards - x * back) / total
     wanted = 2 / limit * np.arctanh(np.clip(pull / limit, -_SATURATION, _SATURATION)) - x
     u = (wanted[:, : _STEPS + 1].min(-1) + wanted[:, _STEPS:].max(-1)) / 2
     nearest = np.where(prior.weight > 0, np.abs(prior.loc), np.inf).min(-1)

@@ -5,17 +5,18 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from functools import cached_property
-from typing import Any, Protocol, Self
+from functools import cache, cached_property
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
 from priorpool.arrays import Array, chunks, floats, ratio, safe_log
+from priorpool.engine.quantiles import ROOT_TWO_PI, solve
 
-ROOT_TWO_PI = float(np.sqrt(2 * np.pi))
 NEGLIGIBLE = 1e-11
+_hermite = cache(special.roots_hermitenorm)
 
 
 class Distribution(Protocol):
@@ -67,6 +68,8 @@ class Mixture(ABC):
 
     weight: Array
 
+    bounds: ClassVar[tuple[float, float]] = -np.inf, np.inf
+
     @property
     @abstractmethod
     def means(self) -> Array: ...
@@ -87,7 +90,7 @@ class Mixture(ABC):
 
     def nodes(self, count: int) -> tuple[Array, Array]:
         """Per component, points (..., count) and weights that integrate a smooth function."""
-        z, weight = special.roots_hermitenorm(count)
+        z, weight = _hermite(count)
         points = self.means[..., None] + np.sqrt(self.variances)[..., None] * z
         return points, weight / weight.sum() + 0 * points
 
@@ -95,6 +98,11 @@ class Mixture(ABC):
     def rough(self) -> Array:
         """The components that are skewed or have a corner, as with few events."""
         return np.zeros(self.weight.shape, dtype=bool)
+
+    @property
+    def thirds(self) -> Array:
+        """Each component's third central moment, or nearly."""
+        return floats(0 * self.means)
 
     def map(self, change: Callable[[Array], Array]) -> Self:
         """Apply one array operation to the weights and to each parameter."""
@@ -110,10 +118,12 @@ class Mixture(ABC):
         return self.map(lambda array: array.reshape(-1, array.shape[-1]))
 
     def pruned(self) -> Self:
-        """Without the components that carry no weight in any row."""
+        """Without the components that carry no weight, if there are many in every row."""
         if self.weight.size == 0 or self.weight.shape[-1] <= 12:
             return self
         keep = max(1, int((self.weight > NEGLIGIBLE / 1000).sum(-1).max()))
+        if keep > 0.75 * self.weight.shape[-1]:
+            return self  # sorting would cost more than it saves
         order = np.argsort(-self.weight, axis=-1, kind="stable")[..., :keep]
         return self.map(lambda array: np.take_along_axis(array, order, -1))
 
@@ -148,39 +158,8 @@ class Mixture(ABC):
         levels = np.broadcast_to(floats(p), shape).ravel()
         result = np.empty(len(levels))
         for block in chunks(len(levels), width):
-            result[block] = rows[block]._solve(levels[block])
+            result[block] = solve(rows[block], levels[block], self.bounds)
         return result.reshape(shape)
-
-    def _bracket(self, p: Array) -> tuple[Array, Array]:
-        """Cantelli's inequality bounds a quantile of any distribution."""
-        sd = np.sqrt(self.variance)
-        return self.mean - sd * np.sqrt((1 - p) / p), self.mean + sd * np.sqrt(p / (1 - p))
-
-    def _solve(self, p: Array) -> Array:
-        """Newton's method on the probit scale, where a CDF is nearly a line, inside a bracket."""
-        sd, target = np.sqrt(self.variance), special.ndtri(p)
-        low, high = self._bracket(p)
-        x = self.mean + sd * target
-        x = np.where((x > low) & (x < high), x, (low + high) / 2)
-        result, rows, mixture = x.copy(), np.arange(len(x)), self
-        for step in range(200):
-            z = special.ndtri(mixture.cdf(x))
-            low, high = np.where(z < target, x, low), np.where(z < target, high, x)
-            with np.errstate(all="ignore"):
-                newton = x + (target - z) * np.exp(-z * z / 2) / (ROOT_TWO_PI * mixture.pdf(x))
-            usable = (newton >= low) & (newton <= high)
-            close = usable & (np.abs(z - target) < 1e-7)
-            # Newton steps can cycle between two modes; regular bisection breaks that.
-            usable &= close | (step < 6) | (step % 2 == 0)
-            x = np.where(usable, newton, (low + high) / 2)
-            result[rows] = x
-            going = ~close & (high - low > 4e-16 * np.abs(x))
-            if not going.any():
-                break
-            if not going.all():
-                x, low, high, target = x[going], low[going], high[going], target[going]
-                rows, mixture = rows[going], mixture[going]
-        return floats(result)
 
 
 @dataclass(frozen=True)
@@ -229,6 +208,8 @@ class BetaMixture(Mixture):
     a: Array
     b: Array
 
+    bounds = 0, 1
+
     @cached_property
     def means(self) -> Array:
         return floats(self.a / (self.a + self.b))
@@ -257,7 +238,7 @@ class BetaMixture(Mixture):
     def nodes(self, count: int) -> tuple[Array, Array]:
         """Gauss-Hermite nodes on the logit scale, reweighted to the true density."""
         a, b = self.a[..., None], self.b[..., None]
-        z, spread = special.roots_hermitenorm(count)[0], np.sqrt(_trigamma(a) + _trigamma(b))
+        z, spread = _hermite(count)[0], np.sqrt(_trigamma(a) + _trigamma(b))
         logit = special.digamma(a) - special.digamma(b) + z * spread
         return floats(special.expit(logit)), _reweighted(
             a * logit - (a + b) * np.logaddexp(0, logit)
@@ -267,9 +248,9 @@ class BetaMixture(Mixture):
     def rough(self) -> Array:
         return np.asarray(np.minimum(self.a, self.b) < 3)
 
-    def _bracket(self, p: Array) -> tuple[Array, Array]:
-        low, high = super()._bracket(p)
-        return np.maximum(low, 0), np.minimum(high, 1)
+    @property
+    def thirds(self) -> Array:
+        return floats(2 * self.variances * (1 - 2 * self.means) / (self.a + self.b + 2))
 
 
 @dataclass(frozen=True)
@@ -278,6 +259,8 @@ class GammaMixture(Mixture):
 
     a: Array
     b: Array
+
+    bounds = 0, np.inf
 
     @property
     def means(self) -> Array:
@@ -306,7 +289,7 @@ class GammaMixture(Mixture):
         return floats(rng.gamma(self.a, 1 / self.b))
 
     def nodes(self, count: int) -> tuple[Array, Array]:
-        a, z = self.a[..., None], special.roots_hermitenorm(count)[0]
+        a, z = self.a[..., None], _hermite(count)[0]
         logs = np.minimum(special.digamma(a) + z * np.sqrt(_trigamma(a)), 700)
         return floats(np.exp(logs) / self.b[..., None]), _reweighted(a * logs - np.exp(logs))
 
@@ -314,13 +297,13 @@ class GammaMixture(Mixture):
     def rough(self) -> Array:
         return np.asarray(self.a < 3)
 
-    def _bracket(self, p: Array) -> tuple[Array, Array]:
-        low, high = super()._bracket(p)
-        return np.maximum(low, 0), high
+    @property
+    def thirds(self) -> Array:
+        return floats(2 * self.variances / self.b)
 
 
 def _reweighted(log_density: Array) -> Array:
-    z, weight = special.roots_hermitenorm(log_density.shape[-1])
+    z, weight = _hermite(log_density.shape[-1])
     return floats(special.softmax(log_density + z * z / 2 + np.log(weight), -1))
 
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -18,7 +20,12 @@ class Posterior:
 
     mixture: Mixture
     averaged: Averaged
-    ev: Array
+    find_ev: Callable[[], Array]
+
+    @cached_property
+    def ev(self) -> Array:
+        """Simulations never ask for it."""
+        return self.find_ev()
 
 
 def usable_components(prior: Prior, n: Array) -> Array:
@@ -39,7 +46,9 @@ def pool_gaussian(mean: Array, n: Array, sigma: Array, prior: Prior) -> Posterio
     mixture = NormalMixture(
         averaged.component_weight, observed[..., None] + pull * gap, sd / np.sqrt(total)
     )
-    return Posterior(mixture, averaged, np.where(count > 0, 2 * averaged.log_marginal, np.nan))
+    return Posterior(
+        mixture, averaged, lambda: np.where(count > 0, 2 * averaged.log_marginal, np.nan)
+    )
 
 
 def pool_binary(mean: Array, n: Array, prior: Prior) -> Posterior:
@@ -48,12 +57,18 @@ def pool_binary(mean: Array, n: Array, prior: Prior) -> Posterior:
     rate = np.where(n > 0, mean, 0.0)[..., None]
     events, others = rate * count, (1 - rate) * count
     a, b = prior.nu * prior.mean, prior.nu * (1 - prior.mean)
-    averaged = average(prior, log_beta_marginal(events, others, a, b), usable_components(prior, n))
-    mixture = BetaMixture(averaged.component_weight, a + events, b + others)
-    zeta, nu = binary_source_moments(prior)
-    middle = (events + nu * zeta) / (count + nu)
-    ev = -count * _divergence(rate, middle) - nu * _divergence(zeta, middle)
-    return Posterior(mixture, averaged, np.where(count > 0, np.minimum(ev, 0.0), np.nan))
+    *parts, used = np.broadcast_arrays(events, others, a, b, prior.within > 0)
+    marginal = np.zeros(used.shape)
+    marginal[used] = log_beta_marginal(*(part[used] for part in parts))
+    averaged = average(prior, marginal, usable_components(prior, n))
+
+    def ev() -> Array:
+        zeta, nu = binary_source_moments(prior)
+        middle = (events + nu * zeta) / (count + nu)
+        found = -count * _divergence(rate, middle) - nu * _divergence(zeta, middle)
+        return np.where(count > 0, np.minimum(found, 0.0), np.nan)
+
+    return Posterior(BetaMixture(averaged.component_weight, a + events, b + others), averaged, ev)
 
 
 def log_beta_marginal(events: Array, others: Array, a: Array, b: Array) -> Array:
@@ -66,9 +81,11 @@ def log_beta_marginal(events: Array, others: Array, a: Array, b: Array) -> Array
 def log_rising(start: Array, steps: Array) -> Array:
     """log Γ(start + steps) − log Γ(start); Stirling's series avoids cancellation at huge ν."""
     end = start + steps
+    plain = floats(special.gammaln(end) - special.gammaln(start))
+    if not (start > 1e4).any():
+        return plain
     series = (start - 0.5) * np.log1p(steps / start) + steps * (np.log(end) - 1)
-    series -= steps / (12 * start * end)
-    return floats(np.where(start > 1e4, series, special.gammaln(end) - special.gammaln(start)))
+    return np.where(start > 1e4, series - steps / (12 * start * end), plain)
 
 
 def _divergence(p: Array, q: Array) -> Array:

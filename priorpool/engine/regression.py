@@ -89,7 +89,7 @@ def pool_regression(
         averaged.component_weight, np.swapaxes(loc, -1, -2), np.swapaxes(scale, -1, -2)
     )
     source_ev = np.where(n[..., None] > 0, 2 * averaged.log_marginal, np.nan)
-    return JointPosterior(mixture, averaged, source_ev, joint)
+    return JointPosterior(mixture, averaged, lambda: source_ev, joint)
 
 
 def _invert(matrix: Array) -> tuple[Array, Array]:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import operator
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -17,8 +18,13 @@ from priorpool.engine.mixture import (
     Mixture,
     NormalMixture,
 )
+from priorpool.engine.quantiles import Rows, solve
+from priorpool.engine.spectrum import Extent, Spectrum
 
 MOST_EXACT_PAIRS = 2_500
+FEW_PAIRS = 50_000
+TERMS_PER_PAIR = 12  # that cost as much
+SURE_BEYOND = 0.04  # on the probit scale, for components without skew
 POINTS_PER_SD = 24
 _SIGNS = np.array([1.0, -1.0])
 FEWEST_POINTS, MOST_POINTS = 2**9, 2**16
@@ -43,7 +49,7 @@ def stack(mixtures: list[Mixture]) -> Mixture:
         extra = np.repeat(array[..., :1], width - array.shape[-1], -1)
         return np.concatenate([array, 0 * extra if name == "weight" else extra], -1)
 
-    names = mixtures[0].__dataclass_fields__
+    names = [field.name for field in fields(mixtures[0])]
     columns = (np.broadcast_arrays(*(padded(m, name) for m in mixtures)) for name in names)
     return type(mixtures[0])(*(np.stack(column, -2) for column in columns))
 
@@ -60,7 +66,7 @@ def pairwise(treated: Mixture, control: Mixture) -> NormalMixture:
 
 @dataclass(frozen=True)
 class NormalDifference:
-    """Exact. Pairs are formed a block at a time, so memory does not grow with their number."""
+    """Exact: from its spectrum where that is cheaper, or else from pairs, a block at a time."""
 
     treated: Mixture
     control: Mixture
@@ -74,10 +80,10 @@ class NormalDifference:
         return floats(self.treated.variance + self.control.variance)
 
     def cdf(self, x: ArrayLike) -> Array:
-        return self._in_blocks("cdf", x)
+        return self._in_blocks(lambda rows, at: rows.cdf(at), x)
 
     def quantile(self, p: float) -> Array:
-        return self._in_blocks("quantile", p)
+        return self._in_blocks(solve, p)
 
     @cached_property
     def _rows(self) -> tuple[Mixture, Mixture]:
@@ -88,14 +94,34 @@ class NormalDifference:
         )
         return treated, control
 
-    def _in_blocks(self, method: str, argument: ArrayLike) -> Array:
+    @cached_property
+    def _spectra(self) -> tuple[list[tuple[Array, Spectrum]], Array]:
+        """Blocks of rows with their spectra, and the rows that are left to pairs."""
         treated, control = self._rows
+        rows, widths = len(treated.weight), (treated.weight.shape[-1], control.weight.shape[-1])
+        if rows * widths[0] * widths[1] < FEW_PAIRS:
+            return [], np.arange(rows)
+        extent = Extent.of(treated, control)
+        cheaper = extent.terms * sum(widths) < TERMS_PER_PAIR * widths[0] * widths[1]
+        chosen = np.flatnonzero(cheaper)
+        chosen = chosen[np.argsort(extent.terms[chosen], kind="stable")]
+        found = []
+        for block in chunks(len(chosen), max(widths), 2**14):
+            at = chosen[block]
+            ends = extent.low[at], extent.high[at], int(extent.terms[at[-1]])
+            found.append((at, Spectrum.of(treated[at], control[at], *ends)))
+        return found, np.flatnonzero(~cheaper)
+
+    def _in_blocks(self, find: Callable[[Rows, Array], Array], argument: ArrayLike) -> Array:
+        (treated, control), (spectra, rest) = self._rows, self._spectra
         shape = self.mean.shape
         values = np.broadcast_to(floats(argument), shape).ravel()
         result = np.empty(len(values))
-        for block in chunks(len(values), treated.weight.shape[-1] * control.weight.shape[-1]):
-            pairs = pairwise(treated[block], control[block])
-            result[block] = getattr(pairs, method)(values[block])
+        for at, spectrum in spectra:
+            result[at] = find(spectrum, values[at])
+        for block in chunks(len(rest), treated.weight.shape[-1] * control.weight.shape[-1]):
+            at = rest[block]
+            result[at] = find(pairwise(treated[at], control[at]), values[at])
         return result.reshape(shape)
 
 
@@ -126,23 +152,17 @@ class Convolved:
         return floats(special.ndtr(floats(values))).reshape(self.mean.shape)
 
     def cdf_near(self, x: float, p: float) -> Array:
-        """Enough to tell whether it is over `p`. Far from that, components count as normal."""
-        terms = self.terms
-        weight, means, variances = (
-            np.broadcast_to(a, terms.weight.shape)
-            for a in (terms.weight, terms.means, terms.variances)
-        )
-        gaps = x - means[..., 0, :, None] + means[..., 1, None, :]
-        pair = weight[..., 0, :, None] * weight[..., 1, None, :]
-        used, below = pair > 1e-6, np.zeros(pair.shape)
-        spread = (variances[..., 0, :, None] + variances[..., 1, None, :])[used]
-        below[used] = special.ndtr(gaps[used] / np.sqrt(spread))
-        found = floats((pair * below).sum((-1, -2))).clip(0, 1)
-        skewed = (weight * terms.rough).sum(-1).max(-1)
-        close = np.abs(special.ndtri(found) - special.ndtri(p)) < 0.3 + skewed
+        """Enough to tell whether it is over `p`. Far from that, three moments serve."""
+        terms = self.terms.map(lambda array: array.reshape(-1, *array.shape[-2:]))
+        pairs = _Pairs.of(terms, np.full(len(terms.weight), x))
+        thirds = terms.thirds.take(pairs.places) / (pairs.variances @ np.ones((2, 1))) ** 1.5
+        skew, z = thirds @ _SIGNS, pairs.z
+        found = pairs.average(special.ndtr(z - skew * (np.minimum(z * z, 9) - 1) / 6)).clip(0, 1)
+        doubt = SURE_BEYOND + 1.3 * pairs.average(thirds**2 @ np.ones(2))
+        close = np.abs(special.ndtri(found) - special.ndtri(p)) < doubt
         if close.any():
             found[close] = _quick_cdf(terms[close], np.full(close.sum(), x))
-        return found
+        return found.reshape(self.terms.weight.shape[:-2])
 
     def quantile(self, p: float) -> Array:
         values = [np.interp(special.ndtri(p), z, x) for x, z in self._tables]
@@ -163,24 +183,49 @@ def _quick_cdf(terms: Mixture, x: Array) -> Array:
     return result.reshape(x.shape)
 
 
+@dataclass(frozen=True)
+class _Pairs:
+    """The pairs of components that matter, in rows of two terms. `places` (pairs, 2) are flat."""
+
+    rows: int
+    row: Array
+    places: Array
+    weight: Array
+    variances: Array
+    z: Array
+
+    @classmethod
+    def of(cls, terms: Mixture, x: Array) -> _Pairs:
+        width, held = terms.weight.shape[-1], terms.weight > 0
+        first, second = (np.flatnonzero(used) for used in np.asarray(held.any(0)))
+        pair = terms.weight[:, 0, first][:, :, None] * terms.weight[:, 1, second][:, None]
+        kept = pair > 1e-3 / held.sum(-1).prod(-1).clip(1)[:, None, None]
+        row, one, other = np.nonzero(kept)
+        places = np.stack([first[one], second[other] + width], -1) + 2 * width * row[:, None]
+        variances = terms.variances.take(places)
+        z = (x[row] - terms.means.take(places) @ _SIGNS) / np.sqrt(variances @ np.ones(2))
+        return cls(len(x), row, places, pair[kept], variances, z)
+
+    def average(self, values: Array) -> Array:
+        total, weight = (np.bincount(self.row, self.weight * v, self.rows) for v in (values, 1))
+        return ratio(total, weight)
+
+
 def _quick_rows(terms: Mixture, x: Array) -> Array:
-    """Each pair of components that matters is integrated over the narrower of the two."""
-    pair = terms.weight[:, 0, :, None] * terms.weight[:, 1, None, :]
-    row, *places = np.nonzero(pair > 1e-3 / np.count_nonzero(pair, (1, 2), keepdims=True).clip(1))
-    kept, index = pair[row, *places], (row[:, None], np.arange(2), np.stack(places, -1))
-    means, variances = terms.means[index], terms.variances[index]
-    z = (x[row] - means @ _SIGNS) / np.sqrt(variances.sum(-1))
-    below, narrow, rough = special.ndtr(z), variances.argmin(-1), terms.rough[index].any(-1)
+    """Each pair of components is integrated over the narrower of the two."""
+    pairs = _Pairs.of(terms, x)
+    row, z, narrow = pairs.row, pairs.z, pairs.variances.argmin(-1)
+    below, rough = special.ndtr(z), terms.rough.take(pairs.places).any(-1)
     for chosen, count in (((np.abs(z) < 4.5) & ~rough, 5), ((np.abs(z) < 9) & rough, 24)):
         at, side = np.flatnonzero(chosen), narrow[chosen]
         inner, outer = (
-            terms.map(operator.itemgetter((row[at], arm, index[2][at, arm])))
+            terms.map(operator.methodcaller("take", pairs.places[at, arm]))
             for arm in (side, 1 - side)
         )
         points, weight = inner.nodes(count)
         found = (outer.cdfs((points - (_SIGNS[side] * x[row[at]])[:, None]).T).T * weight).sum(-1)
         below[at] = np.where(side, found, 1 - found)
-    return ratio(np.bincount(row, kept * below, len(x)), np.bincount(row, kept, len(x)))
+    return pairs.average(below)
 
 
 def _convolve(terms: Mixture) -> tuple[Array, Array]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -30,13 +31,17 @@ class _Transformed(Mixture):
     @abstractmethod
     def cumulant(self, order: int) -> Array: ...
 
-    @property
+    @cached_property
     def means(self) -> Array:
         return self.cumulant(0)
 
-    @property
+    @cached_property
     def variances(self) -> Array:
         return self.cumulant(1)
+
+    @property
+    def thirds(self) -> Array:
+        return self.cumulant(2)
 
     def cdfs(self, x: Array) -> Array:
         return self.plain.cdfs(self.unlink(x))
@@ -73,7 +78,7 @@ class LogitBeta(_Transformed):
         return floats(special.expit(x))
 
     def cumulant(self, order: int) -> Array:
-        return floats(_polygamma(order, self.a) + (2 * order - 1) * _polygamma(order, self.b))
+        return floats(_polygamma(order, self.a) + (-1) ** (order + 1) * _polygamma(order, self.b))
 
     def densities(self, x: Array) -> Array:
         return floats(super().densities(x) * special.expit(-x))
@@ -85,10 +90,12 @@ class LogGamma(_Transformed):
         return GammaMixture(self.weight, self.a, self.b)
 
     def cumulant(self, order: int) -> Array:
-        return floats(_polygamma(order, self.a) - (1 - order) * np.log(self.b))
+        return floats(_polygamma(order, self.a) - (order == 0) * np.log(self.b))
 
 
 def _polygamma(order: int, x: Array) -> Array:
+    if order == 2:  # it only screens, so this is close enough
+        return floats(-2 / x**3 - 1 / (x + 0.5) ** 2)
     return floats(special.zeta(2, x) if order else special.digamma(x))
 
 

@@ -65,13 +65,15 @@ class Count(Family):
             - events * np.log(b + exposure)
         )
         averaged = average(prior, logs, models.usable_components(prior, n))
-        zeta, nu = self.source_moments(prior, mean, sigma)
-        middle = (events + nu * zeta) / (exposure + nu)
-        ev = -exposure * special.kl_div(rate, middle) - nu * special.kl_div(zeta, middle)
+
+        def ev() -> Array:
+            zeta, nu = self.source_moments(prior, mean, sigma)
+            middle = (events + nu * zeta) / (exposure + nu)
+            found = -exposure * special.kl_div(rate, middle) - nu * special.kl_div(zeta, middle)
+            return np.where(exposure > 0, np.minimum(found, 0), np.nan)
+
         mixture = GammaMixture(averaged.component_weight, a + events, b + exposure)
-        return models.Posterior(
-            mixture, averaged, np.where(exposure > 0, np.minimum(ev, 0), np.nan)
-        )
+        return models.Posterior(mixture, averaged, ev)
 
     def source_moments(self, prior: Prior, mean: Array, sigma: Array) -> tuple[Array, Array]:
         zeta, variance = models.source_moments(prior, prior.mean, prior.mean / prior.nu)

@@ -126,3 +126,36 @@ def test_predictive_tails_equal_scipys_beta_binomial(k, n, a, b):
     assert np.ravel(tails) == approx(
         [stats.betabinom.cdf(k, n, a, b), stats.betabinom.sf(k - 1, n, a, b)], abs=1e-6
     )
+
+
+def test_differences_by_their_spectra_equal_those_by_pairs():
+    rng, shape = np.random.default_rng(3), (2, 600, 12)
+    weight = rng.dirichlet(np.full(12, 0.3), shape[:2])
+    weight[:, :5] = np.nan
+    scale = rng.uniform(0.5, 2, shape) * 10.0 ** rng.integers(-4, 4, (600, 1))
+    loc = 1e4 + rng.normal(0, 3, shape) * scale[0, :, :1]
+    scale[:, 5:50, 0] /= 1e3
+    treated, control = (NormalMixture(weight[at], loc[at], scale[at]) for at in (0, 1))
+    found, pairs = sums.difference(treated, control), sums.pairwise(treated, control)
+    spectra, rest = found._spectra
+    assert spectra and len(rest) > 5
+    for p in (0.001, 0.3, 0.975):
+        x = found.quantile(p)
+        assert np.isnan(x[:5]).all()
+        assert pairs.cdf(x)[5:] == pytest.approx(p, abs=1e-7)
+    for far, expected in ((-1e9, 0), (1e9, 1)):
+        assert found.cdf(far)[5:] == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("n", [3, 20, 300])
+def test_screening_draws_agrees_with_integrating_them(n):
+    rng = np.random.default_rng(n)
+    events = rng.binomial(n, [[0.45], [0.2]], (3000, 2, 1))
+    nu, mean = np.array([1, 30, 100]), rng.uniform(0.1, 0.5, (3000, 2, 3))
+    weight = rng.dirichlet(np.ones(3), (3000, 2))
+    terms = BetaMixture(weight, nu * mean + events, nu * (1 - mean) + n - events)
+    found = sums.Convolved(terms, quickly=True)
+    x = float(np.median(found.mean - 2 * np.sqrt(found.variance)))
+    below = found.cdf(x) < 0.025
+    assert 0.1 < below.mean() < 0.9
+    assert ((found.cdf_near(x, 0.025) < 0.025) != below).mean() < 0.001
