@@ -193,6 +193,9 @@ def commands(folder: Path) -> None:
         "-m", "priorpool", "report", folder / "periodontal", "-o", folder / "report.html"
     )
     timed("HTML report of the periodontal example", report, "heavy imports", heavy, 3, 3)
+    result = pp.run(folder / "periodontal")
+    (added,) = seconds(lambda: result.diagnose(max_leave_out=39).to_dict())
+    row("Its diagnostics", f"{added:.2f} s", "1 s", added, 1)
     for example, effect, target in (("spondylitis", 0.3, 4), ("bcg", 0.6, 10)):
         planning = python("-m", "priorpool", "plan", folder / example, "--effect", str(effect))
         timed(f"`plan` on the {example} example", planning, "light imports", light, target, 2)
@@ -210,9 +213,6 @@ def commands(folder: Path) -> None:
     timed(
         "Its HTML report", python(*review, "-o", folder / "many.html"), "heavy imports", heavy, 2, 2
     )
-    result = pp.run(folder / "periodontal")
-    (added,) = seconds(lambda: result.diagnose(max_leave_out=39).to_dict())
-    row("Its diagnostics", f"{added:.2f} s", "1 s", added, 1)
 
 
 def simulations(folder: Path) -> None:

@@ -231,5 +231,6 @@ def _warn_of_bias(planner: _Planner, harmed: _Point, nominal: float, log: Log) -
         f"with {size} and biased sources, {outcome} and the one-sided type I error could reach "
         f"{worst.one_sided:.1%}."
     )
+    message += " That is before calibration." * bool(planner.options.calibrate)
     harm = planner.surplus(harmed) < -0.01 or worst.power > 1.2 * nominal
     log.add("warning" if harm else "info", "optimistic-size", message)

@@ -80,7 +80,8 @@ def _design(planned: Planned) -> str:
             if options.margin
             else f"{options.power:.0%} power"
         )
-        parts.append(f"These sizes give {aim} if the sources are right.")
+        before = ", before the threshold is calibrated" * bool(options.calibrate)
+        parts.append(f"These sizes give {aim} if every source estimates the true value{before}.")
     if options.effect is not None:
         what = (
             "an effect"
@@ -116,7 +117,7 @@ def _findings(planned: Planned) -> list[str]:
     gain = 100 * (row["power"] - row["own_power"])
     powers = f"{row['power']:.1%} against own data's {row['own_power']:.1%}"
     if not most:
-        return [*found, f"Power is {powers}."]
+        return [*found, f"With the sources as they stand, power is {powers}."]
     buys = f"buys {gain:.1f} points of power" if gain >= 0.05 else "buys no power"
     return [
         *found,
@@ -147,6 +148,7 @@ def _sizes(planned: Planned) -> Table:
         "margin is the normal quantile times the RMSE. Rows that borrow are simulated "
         f"({options.replications:,} replications)."
     )
+    caption += " They use the rule before calibration." * bool(options.calibrate)
     arms = planned.analysis.layout.arms
     units = [
         Field(arms[0], "n_control", "count"),
@@ -172,7 +174,7 @@ def _summary(planned: Planned) -> Table:
     names = {
         **({"threshold": "Calibrated threshold"} if planned.options.calibrate else {}),
         "type_one": "Type I error",
-        **({"worst_type_one": "Worst type I error"} if varies else {}),
+        **({"worst_type_one": "Worst, as the control drifts"} if varies else {}),
         **({} if planned.options.effect is None else {"power": "Power"}),
         "assurance": "Assurance",
         "prior_probability": "Prior probability of the claim",
@@ -209,7 +211,12 @@ def _drift(planned: Planned) -> Table:
     frame = planned.tables["characteristics"]
     fields = [Field("Control", "control"), *_rates(planned, frame)]
     shown = frame if len(frame) > 1 or planned.options.at else frame[:0]
-    caption = "Exact, with the sources as they stand. Type I error is one-sided."
+    caption = (
+        "Exact, with the sources as they stand. Type I error is one-sided. The safe interval holds "
+        "its level over both sides, so one side may take up to twice its share."
+    )
+    if planned.options.calibrate:
+        caption += " Every column uses the pooled result's calibrated threshold."
     return Table(
         "Characteristics",
         "As the control's true value drifts",
