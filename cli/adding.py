@@ -31,7 +31,7 @@ def _settings(context: click.Context, parameter: click.Parameter, lines: tuple[s
 @click.option(
     "--as",
     "kind",
-    type=click.Choice(["experiment", "studies", "pilot", "experts"]),
+    type=click.Choice(["experiment", "studies", "pilot", "experts", "document"]),
     help="What the file holds. [default: judged by its contents]",
 )
 @click.option("--yes", is_flag=True, help="Ask nothing: write it, or exit 2 with the questions.")
@@ -85,6 +85,8 @@ def _interview(reading: pp.Reading, all_rows: bool) -> pp.Reading:
         reading.show(all_rows=all_rows)
     while True:
         if reading.questions:
+            if answered and reading.questions[0].note.code == "unconfirmed":
+                reading.show(all_rows=all_rows)
             _print_question(reading.questions[0], all_rows)
             prompt = "Your choice (a number or its words)"
         else:

@@ -77,10 +77,9 @@ def elicit(
 @click.option("-o", "--output", metavar="FILE", help="Write the draft here, as .xlsx or .csv.")
 @click.option(
     "--table",
-    metavar="N",
-    type=int,
+    metavar="NAME",
     multiple=True,
-    help="A table, by its number in the list; repeatable.",
+    help='A table, as the list names it, such as "Table 2"; repeatable.',
 )
 @click.option(
     "--row", metavar="LABEL", multiple=True, help="A row, by label or number; repeatable."
@@ -100,8 +99,16 @@ def elicit(
 @click.option("--name", help="The study's name. [default: the file's]")
 @click.option(
     "--kind",
-    type=click.Choice(["arms", "regression", "effects"]),
+    type=click.Choice(["arms", "regression", "effects", "arms-in-rows", "arms-in-columns"]),
     help="If the table's layout is misjudged.",
+)
+@click.option(
+    "--role",
+    "roles",
+    metavar="COLUMN=ROLE",
+    multiple=True,
+    callback=pairs,
+    help="Correct what a column is read as, such as 3=se; repeatable.",
 )
 @force_flag
 @json_flag

@@ -25,6 +25,8 @@ STREAMED_BYTES = Limit(100 * 10**9, "bytes of text", _SUMMARISE)
 LOADED_BYTES = Limit(2 * 10**9, "bytes", f"Keep only the columns needed. {_SUMMARISE}")
 WORKBOOK_BYTES = Limit(200 * 10**6, "bytes in a workbook or document", "Save the table as CSV.")
 UNPACKED_BYTES = Limit(10**9, "bytes when unpacked", "Save the table as CSV.")
+TEXT_DOCUMENT_BYTES = Limit(30 * 10**6, "bytes in a text document", "Save the table on its own.")
+PAGES = Limit(2_000, "pages", "Print the pages that hold the table to a new PDF.")
 SHEET_CELLS = Limit(
     50 * 10**6, "cells in one sheet", "Delete stray values far from the table, or save it as CSV."
 )

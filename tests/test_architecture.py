@@ -41,7 +41,7 @@ LAYERS = [
         "diagnostics",
         "design",
     ),
-    *("project", "adding", "workbooks", "reports", "elicitation", "api", "__init__", "__main__"),
+    *("project", "workbooks", "adding", "reports", "elicitation", "api", "__init__", "__main__"),
 ]
 
 

@@ -31,7 +31,7 @@ def test_format_1():
 
 
 def test_a_later_export_is_refused_with_advice(tmp_path):
-    text = (FORMAT_1 / "exported.csv").read_text(encoding="utf-8").replace(",1\n", ",2\n")
+    text = (FORMAT_1 / "exported.csv").read_text(encoding="utf-8").replace(",1\n", ",3\n")
     assert "Upgrade priorpool" in refusal(pp.read_studies, write(tmp_path / "t.csv", text))
 
 

@@ -98,6 +98,7 @@ class Addition:
     stated: Mapping[str, Any]
     answers: Mapping[str, Any] = field(default_factory=dict)
     assumptions: tuple[Note, ...] = ()
+    saved_as: Path | None = None  # where the file will be, if it is not there yet
 
     def answered(self, settings: Mapping[str, Any]) -> Addition:
         more = {name: value for name, value in settings.items() if name != "kind"}
@@ -217,7 +218,7 @@ class Addition:
     @cached_property
     def values(self) -> dict[str, Any]:
         """The section to write."""
-        values = {"file": self.destination.name_for(self._file)} | self._values
+        values = {"file": self.destination.name_for(self.saved_as or self._file)} | self._values
         readings = self.trial.readings
         if not readings or any(r.settings != readings[0].settings for r in readings):
             return values  # a panel's files differ, so each is read by its own headers

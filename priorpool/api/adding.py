@@ -11,12 +11,16 @@ from typing import Any
 import pandas as pd
 
 from priorpool.adding.addition import Addition, Destination
+from priorpool.adding.documents import Extraction, is_document
 from priorpool.adding.kinds import KINDS
 from priorpool.adding.project_file import section_text
 from priorpool.api.shown import Shown
 from priorpool.errors import Choice, Question, problem
 from priorpool.files import PathLike
+from priorpool.importers.documents.draft import columns_read
+from priorpool.importers.documents.pdf.read import picture
 from priorpool.labels import label_key, quoted
+from priorpool.reports.content.drafts import draft_view
 from priorpool.reports.content.readings import columns_frame, left_out_frame, reading_tables
 from priorpool.reports.content.views import View
 from priorpool.reports.formats import json_output
@@ -75,7 +79,9 @@ class Reading(Shown):
         """
         if not isinstance(answer, Choice | Mapping):
             answer = self._chosen(str(answer).strip())
-        settings = answer.settings if isinstance(answer, Choice) else answer
+        return self._answered(answer.settings if isinstance(answer, Choice) else answer)
+
+    def _answered(self, settings: Mapping[str, Any]) -> Reading:
         return Reading(self._addition.answered(settings))
 
     def _chosen(self, text: str) -> Choice | Mapping[str, Any]:
@@ -135,6 +141,73 @@ class Reading(Shown):
         return View(f"{origin}: {KINDS[self.kind]}" if self.kind else str(origin), header, tables)
 
 
+class DocumentReading(Reading):
+    """A paper or registry record, which is saved as a draft beside the project."""
+
+    def __init__(self, extraction: Extraction) -> None:
+        self._extraction, self._notes, self._first = extraction, extraction.notes, None
+        self._all_rows, self.written = False, None
+
+    @property
+    def kind(self) -> str:
+        return "document"
+
+    @property
+    def draft(self) -> pd.DataFrame:
+        """The rows that would be saved."""
+        return self._extraction.draft.copy()
+
+    @property
+    def columns(self) -> pd.DataFrame:
+        return columns_read([chosen] if (chosen := self._extraction.chosen) else [])
+
+    @property
+    def figures(self) -> pd.DataFrame:
+        return Reading(added).figures if (added := self._extraction.addition) else pd.DataFrame()
+
+    @property
+    def left_out(self) -> pd.DataFrame:
+        return (
+            Reading(added).left_out if (added := self._extraction.addition) else left_out_frame(())
+        )
+
+    @property
+    def questions(self) -> tuple[Question, ...]:
+        return tuple(self._extraction.questions)
+
+    @property
+    def section(self) -> str:
+        return Reading(added).section if (added := self._extraction.addition) else ""
+
+    def picture(self) -> bytes | None:
+        """The chosen table's part of a PDF's page, as PNG."""
+        chosen = self._extraction.chosen
+        table = chosen.found.table if chosen else None
+        return (
+            picture(self._extraction.path, table.page, table.place)
+            if table and table.page and table.place
+            else None
+        )
+
+    def _answered(self, settings: Mapping[str, Any]) -> Reading:
+        return DocumentReading(self._extraction.answered(settings))
+
+    def save(self) -> Path:
+        self.written = self._extraction.save()
+        return self.written
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {
+            "draft": json_output.as_object({"rows": self.draft}, None, ())["rows"]
+        }
+
+    def _view(self) -> View:
+        chosen, title = self._extraction.chosen, f"{self._extraction.path}: a document"
+        if chosen is None:
+            return View(title, "", [])
+        return View(title, chosen.found.table.caption, draft_view(self.draft, self.columns).tables)
+
+
 def add(
     file: PathLike,
     project: PathLike = ".",
@@ -146,11 +219,19 @@ def add(
 ) -> Reading:
     """Read a file and write its section into the project, which is created if need be.
 
-    `kind` is "experiment", "studies", "pilot" or "experts". `answers` go to the questions in
-    turn; one left open is an error, unless `save` is off.
+    `kind` is "experiment", "studies", "pilot", "experts" or "document". `answers` go to the
+    questions in turn; one left open is an error, unless `save` is off.
     """
-    destination = Destination.open(Path(project))
-    reading = Reading(Addition(Input.of(file, "file"), destination, kind, settings).examined())
+    destination, given = Destination.open(Path(project)), Input.of(file, "file")
+    path = given.origin.path
+    if (
+        path is not None
+        and kind in (None, "studies", "document")
+        and (kind == "document" or is_document(path))
+    ):
+        reading: Reading = DocumentReading(Extraction.open(path, destination, settings))
+    else:
+        reading = Reading(Addition(given, destination, kind, settings).examined())
     for answer in [answers] if isinstance(answers, str | int) else answers:
         reading = reading.answer(answer)
     if save:

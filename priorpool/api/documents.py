@@ -13,7 +13,8 @@ from priorpool import output
 from priorpool.api.shown import Shown
 from priorpool.errors import Note
 from priorpool.files import PathLike
-from priorpool.importers.documents.draft import Selection, draft_rows, survey
+from priorpool.importers.documents.draft import Chosen, choose, columns_read, draft_rows, survey
+from priorpool.importers.documents.selection import Selection
 from priorpool.labels import label
 from priorpool.log import Log
 from priorpool.reports.content.drafts import draft_view, found_view
@@ -38,8 +39,14 @@ class FoundTables(Shown):
 class Draft(Shown):
     """Rows for a study table, each with its file, page, table and text as printed."""
 
-    def __init__(self, table: pd.DataFrame, notes: tuple[Note, ...], inputs: list[Path]) -> None:
-        self.table, self._notes, self._inputs = table, notes, inputs
+    def __init__(self, table: pd.DataFrame, notes: tuple[Note, ...], chosen: list[Chosen]) -> None:
+        self.table, self._notes, self._chosen = table, notes, chosen
+        self._inputs = [part.path for part in chosen]
+
+    @property
+    def columns(self) -> pd.DataFrame:
+        """Each printed column's header, its role (missing if unused), its arm, and some values."""
+        return columns_read(self._chosen)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
         """Write .xlsx or .csv, for review and then for [[studies]]."""
@@ -47,10 +54,12 @@ class Draft(Shown):
         return write_draft(self.table, Path(path))
 
     def to_dict(self) -> dict[str, Any]:
-        return json_output.as_object({"rows": self.table}, None, self.notes)
+        return json_output.as_object(
+            {"rows": self.table, "columns": self.columns}, None, self.notes
+        )
 
     def _view(self) -> View:
-        return draft_view(self.table)
+        return draft_view(self.table, self.columns)
 
 
 def _paths(files: PathLike | Iterable[PathLike]) -> list[Path]:
@@ -68,7 +77,7 @@ def _choices(given: object) -> tuple[str, ...]:
 
 
 def find_tables(files: PathLike | Iterable[PathLike]) -> FoundTables:
-    """List the tables of results in PDF, Word, HTML, LaTeX, Markdown or regression-output files."""
+    """List the tables of results in papers, registry records or regression output."""
     log = Log()
     with log.strict():
         table = survey(_paths(files), log)
@@ -78,19 +87,23 @@ def find_tables(files: PathLike | Iterable[PathLike]) -> FoundTables:
 def extract(
     files: PathLike | Iterable[PathLike],
     *,
-    table: int | Sequence[int] | None = None,
+    table: str | int | Sequence[str | int] | None = None,
     row: str | int | Sequence[str | int] | None = None,
     column: str | int | Sequence[str | int] | None = None,
     arms: Mapping[str, str] | None = None,
     name: str | None = None,
     kind: str | None = None,
+    roles: Mapping[str | int, str] | None = None,
 ) -> Draft:
-    """Draft study rows. Tables are chosen by number; rows and columns by label or number.
+    """Draft study rows. Tables, rows and columns are chosen by printed name or by number.
 
-    `kind` is "arms", "regression" or "effects", where the table's own layout is misjudged.
+    `kind` and the columns' `roles` correct a reading: see docs/extracting.md.
     """
-    selection = Selection(_choices(table), _choices(row), _choices(column), arms or {}, name, kind)
-    log, paths = Log(), _paths(files)
+    stated = {label(name): role for name, role in (roles or {}).items()}
+    selection = Selection(
+        _choices(table), _choices(row), _choices(column), arms or {}, name, kind, stated
+    )
+    log = Log()
     with log.strict():
-        rows = draft_rows(paths, selection, log)
-    return Draft(rows, log.notes, paths)
+        chosen = choose(_paths(files), selection, log)
+    return Draft(draft_rows(chosen, selection, log), log.notes, chosen)

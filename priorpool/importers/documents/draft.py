@@ -4,25 +4,29 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
-from scipy import special
 
 from priorpool.errors import problem
-from priorpool.importers.documents import legends
-from priorpool.importers.documents.entries import is_bracketed, parse_entry
-from priorpool.importers.documents.findings import Finding
-from priorpool.importers.documents.formats import printed_tables
-from priorpool.importers.documents.interpret import KINDS, findings, kind_of
+from priorpool.importers.documents.checks import STARS
+from priorpool.importers.documents.entries import is_bracketed, pair_in, parse_entry
+from priorpool.importers.documents.findings import Finding, Found
+from priorpool.importers.documents.formats import document_tables
 from priorpool.importers.documents.regressions import CONSTANT
-from priorpool.importers.documents.shape import Shaped, shape
-from priorpool.labels import header_key, label_key, listing, suggestion
+from priorpool.importers.documents.selection import (
+    Selection,
+    chosen_of,
+    chosen_tables,
+    column_names,
+    place_of,
+    row_names,
+)
+from priorpool.importers.studies.vocabulary import CONFIRMED, TO_CONFIRM
+from priorpool.labels import label_key, listing
 from priorpool.log import Log
-from priorpool.tables.compound import split_pair
 from priorpool.tables.numbers import marks_in, parse_number
 
 FIGURES = (
@@ -31,88 +35,96 @@ FIGURES = (
         "mean",
         "median",
         "events",
+        "exposure",
         "percent",
         "effect",
         "measure",
         "sd",
         "se",
         "lower",
-        "upper",
     ),
-    *("interval level", "q1", "q3", "iqr", "min", "max", "t", "p", "control mean", "spread"),
+    *("upper", "interval level", "q1", "q3", "iqr", "min", "max", "t", "p", "control mean"),
+    "spread",
 )
+PROVENANCE = ("file", "page", "table", "row", "column", "as printed")
 
 
 @dataclass(frozen=True)
-class Selection:
-    tables: tuple[str, ...]
-    rows: tuple[str, ...]
-    columns: tuple[str, ...]
-    arms: Mapping[str, str]
-    name: str | None
-    kind: str | None
+class Chosen:
+    """The results that are taken from one table."""
 
-
-def usable_tables(path: Path, log: Log) -> list[Shaped]:
-    shaped = (shape(table) for table in printed_tables(path, log))
-    tables = [table for table in shaped if table and _holds_results(table)]
-    if not tables:
-        message = (
-            "no table of results was found. One needs labelled rows of figures under a header; "
-            "a picture of a table will not do. Type the figures into a study table instead."
-        )
-        raise problem("no-table", message, str(path))
-    return tables
-
-
-def _holds_results(table: Shaped) -> bool:
-    found = findings(table)
-    return any(len(finding.figures.keys() - {"measure"}) > 1 for finding in found)
+    path: Path
+    found: Found
+    findings: list[Finding]
 
 
 def survey(paths: Sequence[Path], log: Log) -> pd.DataFrame:
     rows = []
     for path in paths:
         with log.collecting():
-            for number, table in enumerate(usable_tables(path, log), 1):
-                headers = [table.header(at) for at in range(len(table.headers))]
-                body = [[row.label, *row.cells] for row in table.rows]
+            for found in document_tables(path, log):
+                table = found.table
                 rows.append(
-                    (
-                        str(path),
-                        table.page,
-                        number,
-                        kind_of(table),
-                        table.caption,
-                        headers,
-                        body,
-                        table.notes,
-                    )
+                    {
+                        "file": str(path),
+                        "page": table.page,
+                        "table": found.number,
+                        "kind": found.kind,
+                        "caption": table.caption,
+                        "columns": [table.header(at) for at in range(len(table.headers))],
+                        "rows": [[row.label, *row.cells] for row in table.rows],
+                        "notes": table.notes,
+                        "label": table.label or None,
+                        "sections": [row.section for row in table.rows],
+                    }
                 )
-    return pd.DataFrame(
-        rows, columns=["file", "page", "table", "kind", "caption", "columns", "rows", "notes"]
-    )
+    return pd.DataFrame(rows)
 
 
-def draft_rows(paths: Sequence[Path], selection: Selection, log: Log) -> pd.DataFrame:
-    if selection.kind not in (None, *KINDS):
-        raise problem("bad-setting", f'kind is "{selection.kind}". Use one of: {listing(KINDS)}.')
-    rows: list[dict[str, object]] = []
+def choose(paths: Sequence[Path], selection: Selection, log: Log) -> list[Chosen]:
+    chosen = []
     for path in paths:
         with log.collecting():
-            for number, table in _chosen_tables(usable_tables(path, log), selection, str(path)):
-                rows += _table_rows(path, number, table, selection, log)
-    frame = pd.DataFrame(rows)
-    figures = [name for name in FIGURES if name in frame] + (
-        ["spread is"] if "spread" in frame else []
-    )
-    frame = frame.reindex(
-        columns=["study", "arm", *figures, "file", "page", "table", "row", "column", "as printed"]
-    )
-    keys = frame[["study", "arm"]].assign(
-        effect=frame["effect"].notna() if "effect" in frame else False
-    )
-    if keys.duplicated().any():
+            for found in chosen_tables(path, selection, log):
+                chosen.append(choose_from(path, found, selection, log))
+    return chosen
+
+
+def choose_from(path: Path, found: Found, selection: Selection, log: Log) -> Chosen:
+    table, where = found.table, place_of(path, found)
+    rows = chosen_of(selection.rows, row_names(table), "row", where)
+    columns = chosen_of(selection.columns, column_names(table), "column", where)
+    findings = [
+        finding
+        for finding in found.findings
+        if finding.row in rows
+        and finding.column in columns
+        and (selection.rows or not CONSTANT.fullmatch(finding.arm))
+    ]
+    if not findings:
+        message = "the chosen rows and columns hold no results. List the table to see them."
+        raise problem("no-table", message, where)
+    for row, column in itertools.product(sorted(rows), sorted(columns)):
+        text = table.rows[row].cells[column]
+        used = any((row, column) in finding.cells for finding in findings)
+        readable = used or parse_entry(text) or is_bracketed(text) or pair_in(text) or "df" in text
+        if re.match(r"[-(\[]?[\d.]*\d", text) and not readable:
+            message = f'"{text}" could not be read, and was left out.'
+            log.warn("cell-unread", message, f"{where}, {table.rows[row].label}")
+    arms = dict.fromkeys(finding.arm for finding in findings)
+    for old in selection.arms:
+        if label_key(old) not in map(label_key, arms):
+            log.warn("unknown-arm", f'no arm here is called "{old}": {listing(arms)}.', where)
+    return Chosen(path, found, findings)
+
+
+def draft_rows(chosen: Sequence[Chosen], selection: Selection, log: Log) -> pd.DataFrame:
+    frame = pd.DataFrame(row for part in chosen for row in _rows(part, selection, log))
+    figures = [name for name in FIGURES if name in frame] + ["spread is"] * ("spread" in frame)
+    review = [TO_CONFIRM, CONFIRMED] * (TO_CONFIRM in frame)
+    frame = frame.reindex(columns=["study", "arm", *figures, *PROVENANCE, *review])
+    effects = frame["effect"].notna() if "effect" in frame else False
+    if frame[["study", "arm"]].assign(effect=effects).duplicated().any():
         message = (
             "the draft has several rows for one study and arm. Keep one outcome and one model: "
             "choose with --row and --column, or delete the rest."
@@ -121,174 +133,63 @@ def draft_rows(paths: Sequence[Path], selection: Selection, log: Log) -> pd.Data
     return frame
 
 
-def _chosen_tables(
-    tables: list[Shaped], selection: Selection, where: str
-) -> list[tuple[int, Shaped]]:
-    numbered = dict(enumerate(tables, 1))
-    if selection.tables:
-        if bad := [
-            text for text in selection.tables if not text.isdecimal() or int(text) not in numbered
-        ]:
-            raise problem(
-                "no-table",
-                f"there is no table {bad[0]}; {len(tables)} were found. List them by leaving out "
-                "--table.",
-                where,
+def _rows(chosen: Chosen, selection: Selection, log: Log) -> list[dict[str, object]]:
+    table, path, where = chosen.found.table, chosen.path, place_of(chosen.path, chosen.found)
+    marks = marks_in(text for finding in chosen.found.findings for text in finding.figures.values())
+    renamed, rows = {label_key(old): new for old, new in selection.arms.items()}, []
+    for finding in chosen.findings:
+        label, header = table.rows[finding.row].full_label, table.header(finding.column)
+        if "spread" in finding.figures:
+            message = (
+                'the table does not say what its brackets hold. Fill in "spread is" in the draft.'
             )
-        return [(int(text), numbered[int(text)]) for text in selection.tables]
-    named = [text for text in selection.rows if not text.isdecimal()]
-    fitting = [
-        (n, t) for n, t in numbered.items() if all(_matching(text, _row_names(t)) for text in named)
-    ]
-    if len(tables) > 1 and len(fitting) != 1:
-        raise problem(
-            "no-table", f"{len(tables)} tables were found. Choose one with --table.", where
-        )
-    return fitting or [(1, tables[0])]
-
-
-def _row_names(table: Shaped) -> list[tuple[str, ...]]:
-    return [
-        (row.label, *row.labels, legends.describe(row.label).name, row.section)
-        for row in table.rows
-    ]
-
-
-def _matching(text: str, names: list[tuple[str, ...]]) -> list[int]:
-    """By number; else by whole label; else by part of one."""
-    if text.isdecimal() and 1 <= int(text) <= len(names):
-        return [int(text) - 1]
-    tests: tuple[Callable[[str], bool], ...] = (
-        lambda name: label_key(name) == label_key(text),
-        lambda name: header_key(name) == header_key(text),
-        lambda name: header_key(text) in header_key(name),
-    )
-    hits = (
-        [at for at, known in enumerate(names) if any(name and test(name) for name in known)]
-        for test in tests
-    )
-    return next(filter(None, hits), [])
-
-
-def _chosen(
-    wanted: tuple[str, ...], names: list[tuple[str, ...]], what: str, where: str
-) -> set[int]:
-    for text in wanted:
-        if not _matching(text, names):
-            labels = [known[0] for known in names]
-            hint = suggestion(text, labels) or f" It has: {listing(labels, 20)}."
-            raise problem("no-such-" + what, f'there is no {what} "{text}".{hint}', where)
-    return (
-        {at for text in wanted for at in _matching(text, names)}
-        if wanted
-        else set(range(len(names)))
-    )
-
-
-def _table_rows(
-    path: Path, number: int, table: Shaped, selection: Selection, log: Log
-) -> list[dict[str, object]]:
-    where = f"{path}{f', page {table.page}' if table.page else ''}, table {number}"
-    rows = _chosen(selection.rows, _row_names(table), "row", where)
-    columns = _chosen(
-        selection.columns,
-        [(table.header(at), *texts) for at, texts in enumerate(table.headers)],
-        "column",
-        where,
-    )
-    every = findings(table, selection.kind)
-    found = [
-        finding
-        for finding in every
-        if finding.row in rows
-        and finding.column in columns
-        and (selection.rows or not CONSTANT.fullmatch(finding.arm))
-    ]
-    if not found:
-        raise problem(
-            "no-table",
-            "the chosen rows and columns hold no results. List the table to see them.",
-            where,
-        )
-    for row, column in itertools.product(sorted(rows), sorted(columns)):
-        text = table.rows[row].cells[column]
-        readable = parse_entry(text) or is_bracketed(text) or split_pair(text) or "df" in text
-        if re.match(r"[-(\[]?[\d.]*\d", text) and not readable:
-            message = f'"{text}" could not be read, and was left out.'
-            log.warn("cell-unread", message, f"{where}, {table.rows[row].label}")
-    marks = marks_in(text for finding in every for text in finding.figures.values())
-    renamed = {label_key(old): new for old, new in selection.arms.items()}
-    for old in selection.arms:
-        if label_key(old) not in {label_key(finding.arm) for finding in found}:
-            log.warn(
-                "unknown-arm",
-                f'no arm here is called "{old}": {listing(dict.fromkeys(f.arm for f in found))}.',
-                where,
-            )
-    drafted: list[dict[str, object]] = []
-    for finding in found:
-        label = table.rows[finding.row].label
-        figures = {name: _number(name, text, marks) for name, text in finding.figures.items()}
-        _check(finding, figures, table, f"{where}, {label}, {table.header(finding.column)}", log)
-        drafted.append(
-            {
-                "study": finding.study or selection.name or path.stem,
-                "arm": renamed.get(label_key(finding.arm), finding.arm),
-                **figures,
-                "file": path.name,
-                "page": table.page,
-                "table": number,
-                "row": label,
-                "column": table.header(finding.column),
-                "as printed": " ".join(finding.printed),
-            }
-        )
-    return drafted
+            log.warn("spread-unstated", message, where)
+        for doubt in finding.doubts:
+            code = "stars-disagree" if doubt.startswith(STARS) else "needs-review"
+            log.warn(code, doubt, f"{where}, {label}, {header}")
+        row: dict[str, object] = {
+            "study": (chosen.found.is_stated and selection.name)
+            or finding.study
+            or selection.name
+            or path.stem,
+            "arm": renamed.get(label_key(finding.arm), finding.arm),
+            **{name: _number(name, text, marks) for name, text in finding.figures.items()},
+        }
+        place = (path.name, table.page, chosen.found.number or table.label, label, header)
+        row |= zip(PROVENANCE, (*place, " ".join(finding.printed)), strict=True)
+        # An open measure is refused by itself, so it needs no second mark.
+        doubts = [doubt for doubt in finding.doubts if '"measure"' not in doubt]
+        rows.append(row | ({TO_CONFIRM: " ".join(dict.fromkeys(doubts))} if doubts else {}))
+    return rows
 
 
 def _number(name: str, text: str, marks: frozenset[str]) -> float | str:
     """Text that cannot be settled here stays text, for the study reader to refuse or resolve."""
-    typed = parse_number(text)
-    if typed is None or (typed.percent and name != "percent"):
+    typed = parse_number(text.rstrip("%") if name == "percent" else text)
+    if typed is None or typed.percent:
         return text
-    usual = "." if "," not in text or name in ("n", "events") else None
+    usual = "." if "," not in text or name in ("n", "events", "exposure") else None
     mark = typed.mark or (next(iter(marks)) if len(marks) == 1 else usual)
     return text if mark is None else typed.comma if mark == "," else typed.point
 
 
-def _check(
-    finding: Finding, figures: Mapping[str, float | str], table: Shaped, where: str, log: Log
-) -> None:
-    if "spread" in figures:
-        message = 'the table does not say what its brackets hold. Fill in "spread is" in the draft.'
-        log.warn("spread-unstated", message, where.split(f", {table.rows[finding.row].label},")[0])
-    for doubt in finding.doubts:
-        log.warn("needs-review", doubt, where)
-    effect, se, n = (figures.get(name) for name in ("effect", "se", "n"))
-    if (
-        not isinstance(effect, float)
-        or not isinstance(se, float)
-        or figures["measure"] in ("OR", "RR", "HR")
-    ):
-        return
-    slack = [
-        0.5
-        * 10.0 ** -len(finding.figures[name].partition(".")[2])
-        * ("e" not in finding.figures[name])
-        for name in ("effect", "se")
-    ]
-    # The p-value at its smallest and largest, allowing for rounding and for few degrees of freedom.
-    smallest = 2 * special.ndtr(-(abs(effect) + slack[0]) / max(se - slack[1], 1e-300))
-    freedom = float(np.clip(n - 10, 5, 20)) if isinstance(n, float) else 10.0
-    largest = 2 * special.stdtr(freedom, -max(abs(effect) - slack[0], 0) / (se + slack[1]))
-    levels = legends.star_levels(table.notes)
-    starred = bool(levels) or any("*" in cell for row in table.rows for cell in row.cells)
-    too_many = finding.stars and smallest > levels.get(finding.stars, 0.1)
-    too_few = starred and largest < levels.get(finding.stars + 1, 0.001 if not finding.stars else 0)
-    if too_many or too_few:
-        message = (
-            f'the stars in "{" ".join(finding.printed)}" do not fit a coefficient '
-            f"{abs(effect) / max(se, 1e-300):.1f} "
-            "standard errors from 0. Check whether the brackets really hold standard errors."
-        )
-        log.warn("stars-disagree", message, where)
+def columns_read(chosen: Sequence[Chosen]) -> pd.DataFrame:
+    """As for a spreadsheet: each column's header, what it was read as, its arm and some values."""
+    rows = []
+    for part in chosen:
+        table, used = part.found.table, {row for f in part.findings for row, _ in f.cells}
+        for column in range(len(table.headers)):
+            uses = [
+                (f, role)
+                for f in part.findings
+                for (_, at), role in f.cells.items()
+                if at == column
+            ]
+            roles = dict.fromkeys(name for _, role in uses for name in role.split(", "))
+            arms = dict.fromkeys(finding.arm for finding, _ in uses)
+            samples = [text for row in sorted(used) if (text := table.rows[row].cells[column])][:3]
+            arm = next(iter(arms)) if len(arms) == 1 else None
+            rows.append(
+                (table.header(column), ", ".join(roles) or None, arm, str(column + 1), samples)
+            )
+    return pd.DataFrame(rows, columns=["header", "role", "arm", "column", "samples"], dtype=object)

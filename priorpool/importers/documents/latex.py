@@ -9,8 +9,10 @@ from priorpool.importers.documents.printed import NOTE, Printed, clean, raised
 
 _TABULAR = re.compile(r"\\(begin|end)\{(tabular\*?|tabular[xy]|longtable)\}")
 _RULES = re.compile(
-    r"\\(?:hline|[a-z]*rule|addlinespace|end(?:first)?head|end(?:last)?foot|centering|noalign\{[^{}]*\})(?![a-z])"
-    r"(?:\[[^\]]*\])?(?:\([lr]*\))?(?:\{\d+-\d+\})?|\\cline\{[^}]*\}|\\label\{[^}]*\}|\\rowcolor(?:\[[^\]]*\])?\{[^}]*\}"
+    r"\\(?:hline|[a-z]*rule|addlinespace|end(?:first)?head|end(?:last)?foot|centering|"
+    r"noalign\{[^{}]*\})(?![a-z])"
+    r"(?:\[[^\]]*\])?(?:\([lr]*\))?(?:\{\d+-\d+\})?|\\cline\{[^}]*\}|\\label\{[^}]*\}|"
+    r"\\rowcolor(?:\[[^\]]*\])?\{[^}]*\}"
 )
 _ROW_SPACE = re.compile(r"\A\s*\*?\s*\[\s*-?[\d.]+\s*(?:em|ex|pt|cm|mm|in)\s*\]")
 _RAISED = re.compile(r"\\(?:sym|textsuperscript|tnote)\{([^{}]*)\}|\^\{([^{}]*)\}|\^([\w*])")
@@ -18,8 +20,19 @@ _INVISIBLE = re.compile(r"\\(?:[hv]?phantom|[hv]space\*?|cellcolor|label)\{[^{}]
 _MARK = "\ue000"  # keeps a marked superscript away from pylatexenc
 
 
+def is_latex(text: str) -> bool:
+    return bool(_TABULAR.search(text)) or _has_rows(text)
+
+
+def _has_rows(text: str) -> bool:
+    return sum("&" in row for row in text.split("\\\\")[:-1]) > 1
+
+
 def latex_tables(source: str) -> list[Printed]:
     source = re.sub(r"(?<!\\)%.*", "", source)
+    if _has_rows(source.partition("\\begin{")[0]) or not _TABULAR.search(source):
+        # A fragment: rows that are meant to be set inside a tabular.
+        source = f"\\begin{{tabular}}{{l}}{source}\\end{{tabular}}"
     found, depth, start, previous = [], 0, 0, 0
     for match in _TABULAR.finditer(source):
         depth += 1 if match[1] == "begin" else -1
@@ -111,7 +124,10 @@ def _text(source: str) -> str:
     from pylatexenc.latex2text import LatexNodes2Text
 
     source = re.sub(
-        r"\\(?:begin|end)\{(?:tabular|tablenotes|minipage|flushleft|center|threeparttable)\}(?:\[\w+\])?(?:\{(?:[^{}]|\{[^{}]*\})*\})?|\\item(?:\[\])?",
+        (
+            r"\\(?:begin|end)\{(?:tabular|tablenotes|minipage|flushleft|center|"
+            r"threeparttable)\}(?:\[\w+\])?(?:\{(?:[^{}]|\{[^{}]*\})*\})?|\\item(?:\[\])?"
+        ),
         " ",
         source,
     )

@@ -3,44 +3,78 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from collections.abc import Collection
 
 
 def words(pattern: str) -> re.Pattern[str]:
     return re.compile(pattern, re.IGNORECASE)
 
 
-CONTROL = words(r"\b(?:control|placebo|comparison|usual care|sham)\b(?! var)")
-CONTROL_SUMMARY = words(rf"(?=.*{CONTROL.pattern})(?=.*\b(mean|average|s\.?d|std|deviation)\b).*")
-_STATISTICS = {
-    "sd": r"\bs\.?d\.?s?\b|standard deviations?|\bstd\.? ?dev\w*\.?",
-    "se": r"\bs\.?e\.?m?s?\b|standard errors?|\bstd\.? ?err\w*\.?",
+CONTROL = words(
+    r"\b(?:control|(?<!no )(?<!with )(?<!without )controls|ctrl|placebo|comparison|"
+    r"comparator|(?:usual|standard|routine)(?: of)? care|"
+    r"sham|as usual|(?-i:TAU)|wait(?:ing)?[- ]?list|no (?:intervention|treatment)|"
+    r"untreated)\b(?! var)"
+)
+CONTROL_SUMMARY = words(
+    rf"(?=.*{CONTROL.pattern})(?=.*\b(means?|average|avg|s\.?d|std|deviation)\b).*"
+)
+_SPAN = (
+    r"(?:weeks?|wks?|months?|mos?|mths?|years?|yrs?|days?|h(?:ours?|rs?)?|min|visits?|"
+    r"waves?|[tmwdy])"
+)
+TIME = words(
+    r"(?:(?:at|after|during|to|of|from|the|and|end|index|time|point|final|initial|base-?line|"
+    r"(?:end|mid)-?(?:line|point)|before|follow[- ]?up|(?:pre|post)-?(?:test|treatment|"
+    r"intervention)?|"
+    rf"changes?|Δ|{_SPAN}|\d+)(?![^\W\d])[\W_]*)+"
+)
+OWN_ROW = words(r"\W*(?:s\.?[de]\b|\d\d ?% ?c\.?i|(?:\w+ )?[pqt][- ]?(?:val|stat)|range\W*$|iqr)")
+STATISTICS = {
+    "sd": r"\bs\.? ?d\.?s?\b\.?|standard deviations?|\bst(?:d|and)?\.? ?dev\w*\.?",
+    "se": r"\bs\.? ?e\.?m?s?\b\.?|standard[ -]errors?|\bstd?\.? ?err\w*\.?",
     "t": r"\b[tz][- ]?(?:stat\w*|values?|ratios?)\b",
-    "p": r"\bp[- ]?values?\b",
-    "interval": r"\bc\.?i\.?s?\b|confidence (?:intervals?|limits)",
-    "iqr": r"\biqr\b|interquartile range|\bq1\W+q3\b",
-    "range": r"(?<!interquartile )\brange\b|\bmin\W+max\b",
+    "p": r"\bp[- ]? ?val(?:ues?)?\b",
+    "interval": r"\bc\.?i\.?s?\b|\bcri\b|(?:confidence|credible) (?:intervals?|limits)",
+    "iqr": (
+        r"\biqrs?\b|inter-? ?quartile ranges?|\bq1\W+q3\b|p?25\w*\W+(?:to |"
+        r"and )?p?75\w*(?: percentiles?)?"
+    ),
+    "range": r"(?<!quartile )\brange\b|\bmin\w*\W+max\w*\b",
 }
-_ANY_STATISTIC = "|".join(_STATISTICS.values())
+ANY_STATISTIC = "|".join(STATISTICS.values())
 _PLACES = {"(": r"parenthes[ei]s|round brackets", "[": r"(?<!round )brackets"}
-_LEVEL = re.compile(r"(\d\d(?:\.\d)?) ?(?:%|percent) ?(?:c\.?i\b|conf)", re.IGNORECASE)
+_LEVEL = words(r"(\d\d(?:\.\d+)?) ?(?:%|percent)[ -]?(?:c\.?r?i\b|conf|cred)")
 _MEASURES = (
     ("MD", r"marginal effects?|linear probability"),
     ("logOR", r"log[- ]odds"),
-    ("OR", r"odds ratios?|(?-i:\ba?OR\b)"),
-    ("RR", r"risk ratios?|relative risks?|(?-i:\ba?RR\b)"),
-    ("HR", r"hazard ratios?|(?-i:\ba?HR\b)"),
-    ("SMD", r"standardi[sz]ed|cohen|hedges|(?-i:\bSMD\b)|in (?:sd|standard deviation) units"),
+    ("OR", r"odds[- ]ratios?|(?-i:\b[aA]?OR\b)"),
+    ("IRR", r"rate ratios?|(?-i:\ba?IRR\b)"),
+    ("RR", r"risk ratios?|relative risks?(?! red)|(?-i:\ba?RR\b)"),
+    ("HR", r"hazard ratios?|(?-i:\b[aA]?HR\b)"),
+    (
+        "SMD",
+        r"standardi[sz]ed (?:mean |treatment )?(?:diff|effect)|cohen|hedges|(?-i:\bSMD\b)|"
+        r"in (?:sd|standard deviation) units",
+    ),
     ("?", r"logit|logistic|probit|poisson|tobit|\bcox\b|binomial|exponentiated|effect size"),
     (
         "?",
-        r"\bratio\b|\bl(?:og|n)[ (_]|\bl(?:og|n)?(?:wage|inc|earn|cons)|normali[sz]ed|z[- ]score",
+        (
+            r"\bratio\b|\bl(?:og|n)[ (_]|\bl(?:og|n)?(?:wage|inc|earn|cons)|relative|"
+            r"reduction|efficacy"
+        ),
     ),
+    ("?", r"standardi[sz]ed|normali[sz]ed|z[- ]score"),
 )
+COUNTED = (
+    r"\b(?:n|no\.?|numbers?|counts?|frequenc\w+)(?: of [\w -]{3,30})? ?[(\[](?:%|percent\w*)[)\]]"
+)
+PERSON_TIME = words(r"(?:person|patient|participant|child|woman)[- ]?(?:y(?:ea)?rs?|months?|days?)")
 _LOCATIONS = {
     "mean": r"\bmeans?\b",
     "median": r"\bmedians?\b",
-    "events": r"\b(?:n|no\.|numbers?) ?\((?:%|percent\w*)\)",
+    "events": rf"{COUNTED}|\bare (?:the )?(?:numbers?|counts?)(?: of \w+)?(?:\.|$| unless)",
 }
 
 
@@ -50,34 +84,43 @@ def locations_in(text: str) -> list[str]:
 
 def footnotes(label: str, notes: str) -> str:
     """What the notes say under the marks that a label carries."""
-    marks = (re.escape(mark) for mark in re.findall(r"\^\w|[†‡]", label))
-    return " ".join(m[1] for mark in marks if (m := re.search(rf"{mark} ?([^\^†‡*]+)", notes)))
+    marks = [f"^{mark}" for run in re.findall(r"\^([\w,]+)", label) for mark in run.split(",")]
+    marks += re.findall(r"[†‡§¶]|(?<!\*)\*(?!\*)", label)
+    found = (
+        re.search(rf"(?<!\*){re.escape(mark)} ?([^\^†‡§¶*]+)", notes)
+        for mark in marks
+        if mark != "^"
+    )
+    return " ".join(match[1] for match in found if match)
 
 
 def statistics_in(text: str) -> list[str]:
-    return [
-        name for name, pattern in _STATISTICS.items() if re.search(pattern, text, re.IGNORECASE)
-    ]
+    return [name for name, pattern in STATISTICS.items() if re.search(pattern, text, re.IGNORECASE)]
 
 
-def bracket_meaning(mark: str, pair: bool, *texts: str) -> str:
+def bracket_meaning(mark: str, possible: Collection[str], *texts: str) -> str:
     """The first of these texts that speaks of such brackets decides, if it names one thing."""
-    opening, closing = re.escape(mark), re.escape({"(": ")", "[": "]"}.get(mark, ""))
     for text in texts:
-        shown = rf"{opening}\s*([^()\[\]]*){closing}" if closing else r"(?:±|\+/-)\s*(\S+(?: \w+)?)"
-        # "standard deviation (SD)" defines an abbreviation; it says nothing about brackets.
-        text = re.sub(rf"({_ANY_STATISTIC}) \(\w+\)", r"\1", text, flags=re.IGNORECASE)
-        named = {name for inside in re.findall(shown, text) for name in statistics_in(inside)}
-        for clause in (
-            re.split(r"(?<=[a-z]{3})[.;] |(?<=theses|ackets)\b", text) if mark in _PLACES else ()
-        ):
-            if re.search(_PLACES[mark], clause, re.IGNORECASE):
-                named |= set(statistics_in(clause))
-        named = {name for name in named if name == "iqr" or (name in ("interval", "range")) == pair}
-        named -= {"iqr"} if len(named) > 1 and not pair else set()
-        if named:
+        if named := _named_beside(mark, text) & set(possible):
             return named.pop() if len(named) == 1 else ""
     return ""
+
+
+def _named_beside(mark: str, text: str) -> set[str]:
+    # "standard deviation (SD)" defines an abbreviation; it says nothing about brackets.
+    text = re.sub(rf"({ANY_STATISTIC}) \(\w+\)", r"\1", text, flags=re.IGNORECASE)
+    paired = (
+        r"\b(?:means?|medians?)(?: values| changes?)?(?:,| and| with)(?: their|"
+        rf" the)? (?:\d\d ?% ?)?({ANY_STATISTIC})(?!,? s|:|=)"
+    )
+    shown = {"(": r"\(([^()]*)\)", "[": r"\[([^\[\]]*)\]"}.get(mark, r"(?:±|\+/-)\s*(\S+(?: \w+)?)")
+    parts = re.findall(shown, text) or re.findall(paired, text, re.IGNORECASE)
+    for sentence in re.split(r"(?<=[a-z)]{3})[.;] ", text) if mark in _PLACES else ():
+        clauses = re.split(r"(?<=theses|thesis)\b|(?<=ackets)\b", sentence)
+        for at, clause in enumerate(clauses):
+            if re.search(_PLACES[mark], clause, re.IGNORECASE):
+                parts.append(clause if statistics_in(clause) else "".join(clauses[at + 1 : at + 2]))
+    return {name for part in parts for name in statistics_in(part)}
 
 
 def interval_level(*texts: str) -> float | None:
@@ -86,16 +129,17 @@ def interval_level(*texts: str) -> float | None:
 
 def measure_in(*texts: str) -> str:
     """The kind of effect: "MD" unless the table speaks of another; "?" if it may be another."""
-    text = " ".join(texts).replace("Log Likelihood", "").replace("Log likelihood", "")
-    return next(
-        (name for name, pattern in _MEASURES if re.search(pattern, text, re.IGNORECASE)), "MD"
-    )
+    text = re.sub(r"(?i)log[- ]?likelihood|relative to", "", " ".join(texts))
+    found = [name for name, pattern in _MEASURES if re.search(pattern, text, re.IGNORECASE)]
+    if len({*found} & {"OR", "RR", "HR", "IRR", "SMD"}) > 1 and found[0] != "MD":
+        return "?"
+    return found[0] if found else "MD"
 
 
 def star_levels(notes: str) -> dict[int, float]:
     """The p-value that each number of stars stands for."""
     found = re.findall(
-        r"(\*+) ?(?:p ?[<≤] ?(0?[.,]\d+)|(?:significant )?at (?:the )?(\d+) ?%)",
+        r"(\*+) ?(?:p ?[<≤] ?(0?[.,]\d+)|(?:significant )?at (?:the )?(\d+) ?(?:%|percent))",
         notes,
         re.IGNORECASE,
     )
@@ -103,57 +147,3 @@ def star_levels(notes: str) -> dict[int, float]:
         len(stars): float(p.replace(",", ".")) if p else int(percent) / 100
         for stars, p, percent in found
     }
-
-
-@dataclass(frozen=True)
-class Heading:
-    """A row's or a column's text: what it names, any n = in it, and the statistic it announces."""
-
-    name: str
-    n: str = ""
-    statistic: str = ""
-
-
-_SIZE = re.compile(r"[(\[,]?\s*\bn ?= ?(\d(?:[\d,]*\d)?)\s*[)\]]?", re.IGNORECASE)
-_ASIDE = re.compile(
-    rf"[(\[][^()\[\]]*(?:{_ANY_STATISTIC})[^()\[\]]*[)\]]|(?:±|\+/-) ?\w+", re.IGNORECASE
-)
-_ANNOUNCED = (
-    (
-        "events",
-        r"(?:\b(?:n|no\.?|events) ?/ ?(?:n|total(?: no\.?)?)(?!\w)(?: ?\(%\))?|\b(?:n|no\.?|"
-        r"number) ?\(%\)|^events$|\bevents$)",
-    ),
-    ("median", r"\bmedians?\b"),
-    ("mean", r"\bmeans?\b(?! diff)|(?-i:\bM$)"),
-    ("percent", r"(?:^|, )(?:%|percent)(?: ?\(n\))?$"),
-    (
-        "n",
-        r"^(?:n|no\.?|total|obs\.?|(?:no\.? (?:of )?|number of )?(?:observations|participants|"
-        r"patients|subjects)|sample size)$|(?<= )N$",
-    ),
-    *((name, rf"(?:\d\d ?% ?)?(?:{pattern})$") for name, pattern in _STATISTICS.items()),
-    ("p", r"^p$|^p ?> ?\|?[tz]\|?$"),
-    ("t", r"^[tz](?: ?\(\d+\))?$"),
-)
-
-
-def describe(*texts: str) -> Heading:
-    names, size, statistic = [], "", ""
-    for text in texts:
-        if match := _SIZE.search(text):
-            size, text = match[1], _SIZE.sub("", text)
-        bare = text.strip("()[] ")
-        text = (
-            bare
-            if re.fullmatch(rf"(?:\d\d ?% ?)?(?:{_ANY_STATISTIC})", bare, re.IGNORECASE)
-            and not statistic
-            else _ASIDE.sub("", text).strip()
-        )
-        for name, pattern in _ANNOUNCED:
-            if re.search(pattern, text, re.IGNORECASE):
-                statistic, text = name, re.sub(pattern, "", text, count=1, flags=re.IGNORECASE)
-                break
-        if text := re.sub(r"\(\d{1,2}\)|\^\w+", "", text).strip(" ,;:-"):
-            names.append(" ".join(text.split()))
-    return Heading(" ".join(names), size, statistic)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from html.parser import HTMLParser
 
 from priorpool.importers.documents.printed import Printed, in_order, raised
@@ -28,12 +28,19 @@ _EMPHASIS = re.compile(r"(\*\*?|__?)([^*_ ].*?)\1(.*)")
 _UNMARKED = re.compile(r"<p>(?:Table: )?(\*\*?|__?)?((?:Table|Notes?)\b[^*_<]*)(?:\1)?([^<]*)")
 
 
+def span_in(value: str | None, least: int = 1) -> int:
+    return min(max(int(value), least), MOST_SPAN) if value and value.isdecimal() else least
+
+
 @dataclass
-class _OpenTable:
+class OpenTable:
     cells: dict[tuple[int, int], list[str]] = field(default_factory=dict)
     caption: list[str] = field(default_factory=list)
     row: int = -1
     column: int = 0
+
+    def new_row(self) -> None:
+        self.row, self.column = self.row + 1, 0
 
     def new_cell(self, across: int, down: int) -> list[str]:
         self.row = max(self.row, 0)
@@ -57,7 +64,7 @@ class _Reader(HTMLParser):
     def __init__(self) -> None:
         super().__init__()
         self.items: list[list[str] | Printed] = []
-        self.tables: list[_OpenTable] = []
+        self.tables: list[OpenTable] = []
         self.text = self._paragraph()
         self.inside: list[str] = []
 
@@ -67,21 +74,19 @@ class _Reader(HTMLParser):
         return text
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
-        def span(name: str) -> int:
-            value = dict(attrs).get(name) or ""
-            return min(max(int(value), 1), MOST_SPAN) if value.isdecimal() else 1
-
         if tag in ("sup", "script", "style"):
             self.inside.append(tag)
         elif tag == "table":
-            self.tables.append(_OpenTable())
+            self.tables.append(OpenTable())
             self.text = []
         elif not self.tables:
             self.text = self._paragraph() if tag in _BLOCKS - {"br"} else self.text
         elif tag == "tr":
-            self.tables[-1].row, self.tables[-1].column = self.tables[-1].row + 1, 0
+            self.tables[-1].new_row()
         elif tag in ("td", "th"):
-            self.text = self.tables[-1].new_cell(span("colspan"), span("rowspan"))
+            self.text = self.tables[-1].new_cell(
+                *(span_in(dict(attrs).get(n)) for n in ("colspan", "rowspan"))
+            )
         elif tag == "caption":
             self.text = self.tables[-1].caption
         if tag in _BLOCKS:
@@ -98,7 +103,7 @@ class _Reader(HTMLParser):
 
     def handle_data(self, data: str) -> None:
         if not {"script", "style"} & set(self.inside):
-            self.text.append(raised(data) if self.inside else data)
+            self.text.append(f"{raised(data)} " if self.inside else data)
 
 
 def html_tables(source: str) -> list[Printed]:
@@ -116,11 +121,7 @@ def markdown_tables(source: str) -> list[Printed]:
     # Emphasis is off because it would swallow significance stars.
     html = MarkdownIt("commonmark").enable("table").disable("emphasis").render(source)
     return [
-        Printed(
-            [[_unemphasised(cell) for cell in row] for row in table.rows],
-            table.caption,
-            table.notes,
-        )
+        replace(table, rows=[[_unemphasised(cell) for cell in row] for row in table.rows])
         for table in html_tables(_UNMARKED.sub(r"<p>\2\3", html))
     ]
 

@@ -3,25 +3,49 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
 
-from priorpool.importers.documents.entries import is_bracketed, is_figure
-from priorpool.importers.documents.printed import CAPTION, NOTE, Printed
+from priorpool.importers.documents.entries import (
+    MODEL_NUMBER,
+    counts_up,
+    is_bracketed,
+    is_figure,
+    tidy,
+)
+from priorpool.importers.documents.legends import OWN_ROW, TIME, words
+from priorpool.importers.documents.printed import NOTE, Place, Printed, caption_label, joined
 
-_MODEL_NUMBER = re.compile(r"\(\d{1,2}\)")
+_FILLER = words(r"yes|no|[yn]|n[./]?[ar]\.?|ns|n[de]|ref\w*\.?|x|\W+|none|all|ols|iv|2sls")
+_SIZE = words(r"\W*n ?= ?[\d, ]+\W*")
+_PANEL = words(r"panel\b")
 
 
 @dataclass(frozen=True)
 class Row:
-    """`labels` are the text columns on the left; `section` is the subheading above."""
+    """`labels` are the text columns on the left; `sections` the subheadings above, outermost first.
+
+    `above` are the headings of its columns, where the table gives new ones part-way down.
+    """
 
     labels: tuple[str, ...]
     cells: tuple[str, ...]
-    section: str = ""
+    sections: tuple[str, ...] = ()
+    above: tuple[str, ...] = ()
 
     @property
     def label(self) -> str:
-        return ", ".join(filter(None, self.labels))
+        return ", ".join(dict.fromkeys(filter(None, self.labels)))
+
+    @property
+    def section(self) -> str:
+        return " / ".join(self.sections)
+
+    @property
+    def full_label(self) -> str:
+        return " / ".join(filter(None, (*self.sections, self.label)))
 
 
 @dataclass(frozen=True)
@@ -31,56 +55,77 @@ class Shaped:
     stubs: tuple[str, ...]
     headers: tuple[tuple[str, ...], ...]
     rows: tuple[Row, ...]
-    caption: str
-    notes: str
-    page: int | None
-    stacked: bool
+    caption: str = ""
+    notes: str = ""
+    page: int | None = None
+    stacked: bool = False
+    place: Place | None = None
 
     def header(self, column: int) -> str:
         return " ".join(self.headers[column])
 
+    @property
+    def label(self) -> str:
+        return caption_label(self.caption)
+
+    @cached_property
+    def legend(self) -> tuple[str, str]:
+        """The caption and notes. Where it has no square brackets, "brackets" are round ones."""
+        square = any("[" in cell for row in self.rows for cell in row.cells)
+        caption, notes = (
+            text if square else re.sub(r"(?<!square )(?<!round )brackets", "parentheses", text)
+            for text in (self.caption, self.notes)
+        )
+        return caption, notes
+
+
+@dataclass(frozen=True)
+class _Line:
+    cells: list[str]
+    indent: float | None
+    in_header: bool
+
 
 def shape(table: Printed) -> Shaped | None:
     """None if the table holds no labelled figures."""
-    width = max(map(len, table.rows), default=0)
-    rows = [[*row, *[""] * (width - len(row))] for row in table.rows if any(row)]
+    width, indents = max(map(len, table.rows), default=0), dict(enumerate(table.indents))
+    lines = [
+        _Line([*row, *[""] * (width - len(row))], indents.get(at), at < table.header_rows)
+        for at, row in enumerate(table.rows)
+        if any(row)
+    ]
     caption, notes = table.caption, list[str]()
-    while rows and _is_remark(rows[-1]):
-        notes.insert(0, " ".join(dict.fromkeys(filter(None, rows.pop()))))
-    while (
-        rows
-        and len(set(filter(None, rows[0]))) == 1
-        and (rows[0][0] or CAPTION.match(max(rows[0])))
-    ):
-        title = max(rows.pop(0))
+    while lines and _is_remark(lines[-1].cells):
+        notes.insert(0, " ".join(dict.fromkeys(filter(None, lines.pop().cells))))
+    while lines and _is_title(lines[0].cells, bool(table.header_rows)):
+        title = max(lines.pop(0).cells)
         caption = caption or title
-    used = [at for at in range(width) if any(row[at] for row in rows)]
-    rows = [[row[at] for at in used] for row in rows]
-    start = next((at for at, row in enumerate(rows) if _has_results(row)), None)
+    lines = _without_idle_columns(lines)
+    start = next((at for at, line in enumerate(lines) if _has_results(line)), None)
     if start is None:
         return None
-    body = rows[start:]
-    first = min(
-        next(at for at, cell in enumerate(row) if at and is_figure(cell))
-        for row in body
-        if _has_results(row)
-    )
-    while start > 1 and _is_subheading(rows[start - 1], first):
+    if lines[0].in_header:
+        start = next(
+            at
+            for at, x in enumerate(lines)
+            if at == start or (not x.in_header and any(map(_is_measured, x.cells[1:])))
+        )
+    first = _first_figures(lines, start)
+    while (
+        start > 1
+        and not lines[start - 1].in_header
+        and _is_subheading(lines[start - 1].cells, first)
+    ):
         start -= 1
-    headers = [
-        tuple(dict.fromkeys(filter(None, (row[at] for row in rows[:start]))))
-        for at in range(len(used))
-    ]
-    found, stacked = _body(rows[start:], first)
-    stubs = tuple(" ".join(texts) for texts in headers[:first])
+    headers = [_headings(column) for column in zip(*(x.cells for x in lines[:start]), strict=True)]
+    headers = headers or [()] * len(lines[0].cells)
+    body = _Body(first)
+    for line in lines[start:]:
+        body.add(line)
+    stubs, text = tuple(map(" ".join, headers[:first])), " ".join([*notes, table.notes]).strip()
+    rows = tuple(_under_parents(body.rows))
     return Shaped(
-        stubs,
-        tuple(headers[first:]),
-        found,
-        caption,
-        " ".join([*notes, table.notes]).strip(),
-        table.page,
-        stacked,
+        stubs, tuple(headers[first:]), rows, caption, text, table.page, body.stacked, table.place
     )
 
 
@@ -89,54 +134,171 @@ def _is_remark(row: list[str]) -> bool:
     return not any(map(is_figure, texts)) and (len(texts) == 1 or bool(NOTE.match(texts[0])))
 
 
-def _has_results(row: list[str]) -> bool:
-    figures = [cell for cell in row[1:] if is_figure(cell) and not _MODEL_NUMBER.fullmatch(cell)]
-    words = [cell for cell in row[1:] if cell and not is_figure(cell)]
-    return (
-        bool(row[0] and figures)
-        and len(words) <= len(figures) + 1
-        and not _is_header_of_numbers(row)
-    )
+def _is_title(row: list[str], has_header: bool) -> bool:
+    alone = len(set(filter(None, row))) == 1
+    return alone and bool(caption_label(max(row)) or (row[0] and (not has_header or all(row))))
 
 
-def _is_header_of_numbers(row: list[str]) -> bool:
-    return any(cell.casefold() in ("coef", "coef.", "std err") for cell in row)
+def _without_idle_columns(lines: list[_Line]) -> list[_Line]:
+    """Those that are empty, that repeat the label, or that only number the rows."""
+    columns = list(zip(*(line.cells for line in lines), strict=True))
+    body = [line.cells for line in lines if not line.in_header and len(set(line.cells)) > 1]
+    used = [at for at, column in enumerate(columns) if any(column)]
+    if len(used) > 2:
+        numbers = [text for text in columns[used[0]] if text]
+        counting = numbers == [str(at) for at in range(1, len(numbers) + 1)] and len(numbers) > 1
+        worded = not any(is_figure(row[used[1]]) for row in body)
+        if (counting and worded) or not any(row[used[0]] for row in body):
+            del used[0]
+    return [replace(line, cells=[line.cells[at] for at in used]) for line in lines]
+
+
+def _headings(texts: tuple[str, ...]) -> tuple[str, ...]:
+    """A line such as "(n = 40)" finishes the heading above it."""
+    found: list[str] = []
+    for text in dict.fromkeys(filter(None, texts)):
+        if found and _SIZE.fullmatch(tidy(text)) and not MODEL_NUMBER.fullmatch(found[-1]):
+            found[-1] += f" {text}"
+        else:
+            found.append(text)
+    return tuple(found)
+
+
+def _is_measured(cell: str) -> bool:
+    return is_figure(cell) and "." in cell
+
+
+def _has_results(line: _Line) -> bool:
+    row = line.cells
+    figures = [cell for cell in row[1:] if is_figure(cell) and not MODEL_NUMBER.fullmatch(cell)]
+    named = [cell for cell in row[1:] if cell and not is_figure(cell)]
+    heading = line.in_header or any(c.casefold() in ("coef", "coef.", "std err") for c in row[1:])
+    labelled = row[0] or (named and figures and row.index(named[0]) < row.index(figures[0]))
+    return bool(labelled and figures) and len(named) <= len(figures) + 1 and not heading
+
+
+def _first_figures(lines: list[_Line], start: int) -> int:
+    """Columns before it are labels. So is one of whole numbers under a word such as "Week"."""
+    rows = [line.cells for line in lines[start:] if _has_results(line)]
+    for at in range(1, len(rows[0])):
+        cells = [row[at] for row in rows if row[at] and not _FILLER.fullmatch(row[at])]
+        header = " ".join(line.cells[at] for line in lines[:start]).strip()
+        timed = TIME.fullmatch(header) and not re.search(r"\d", header) and at + 1 < len(rows[0])
+        figures = [cell for cell in cells if is_figure(cell)]
+        if 2 * len(figures) >= max(len(cells), 1) and not (
+            timed and all(map(str.isdecimal, figures))
+        ):
+            return at
+    return 1
 
 
 def _is_subheading(row: list[str], first: int) -> bool:
-    return bool(row[0]) and set(row[first:]) <= {"", row[0]}
+    texts = set(filter(None, row[first:]))
+    if len(texts) == 1 and not any(row[:first]):
+        return bool(_PANEL.match(max(texts)))
+    return any(row[:first]) and texts <= {row[0]}
 
 
-def _body(rows: list[list[str]], first: int) -> tuple[tuple[Row, ...], bool]:
-    found: list[Row] = []
-    section, stacked = "", False
-    for row in rows:
-        labels, cells = tuple(row[:first]), tuple(row[first:])
-        filled = [cell for cell in cells if cell]
-        if _is_subheading(row, first):
-            section = row[0]
-        elif (
-            found
-            and filled
-            and all(map(is_bracketed, filled))
-            and not re.match(r"(?i)s\.?[de]\b|\d\d% CI", row[0])
+def _under_parents(rows: list[Row]) -> Iterator[Row]:
+    """An outcome's own row may hold only its effect or p-value, with its parts listed below."""
+    parent, repeated = (
+        None,
+        {label for label, count in Counter(r.label for r in rows).items() if count > 1},
+    )
+    for at, row in enumerate(rows):
+        filled = {column for column, cell in enumerate(row.cells) if cell}
+        below = [other for other in rows[at + 1 : at + 3] if other.sections == row.sections]
+        apart = all(other.cells[0] and not any(other.cells[c] for c in filled) for other in below)
+        if (
+            len(below) == 2
+            and apart
+            and len(row.cells) > 2
+            and min(filled) > 1
+            and repeated.issuperset(o.label for o in below)
         ):
-            above = found.pop()
-            # A long label may wrap onto the line that holds the standard errors.
-            labels = tuple(
-                old if new in ("", old) else f"{old} {new}"
-                for old, new in zip(above.labels, labels, strict=True)
-            )
-            found.append(
-                Row(
-                    labels,
-                    tuple(f"{a} {b}".strip() for a, b in zip(above.cells, cells, strict=True)),
-                    above.section,
-                )
-            )
-            stacked = True
-        elif filled:
-            if found and not labels[0] and any(labels):
-                labels = (found[-1].labels[0], *labels[1:])
-            found.append(Row(labels, cells, section))
-    return tuple(found), stacked
+            parent = row
+        elif parent and (row.sections != parent.sections or any(parent.cells[c] for c in filled)):
+            parent = None
+        elif parent:
+            row = replace(row, sections=(*row.sections, parent.label))
+        yield row
+
+
+class _Body:
+    """Rows, with their stacked brackets joined to them and their subheadings known."""
+
+    def __init__(self, first: int) -> None:
+        self.first, self.rows, self.stacked = first, list[Row](), False
+        self._sections: list[tuple[str, float | None]] = []
+        self._above: tuple[str, ...] = ()
+        self._rows_under = 0
+        self._indented: set[str] = set()
+
+    def add(self, line: _Line) -> None:
+        labels, cells = tuple(line.cells[: self.first]), tuple(line.cells[self.first :])
+        filled = [cell for cell in cells if cell]
+        if _is_subheading(line.cells, self.first):
+            self._open(" ".join(dict.fromkeys(filter(None, line.cells))), line.indent)
+        elif counts_up(filled):
+            return
+        elif self.rows and all(map(is_bracketed, filled)) and self._is_below(labels):
+            self._stack(labels, cells)
+        elif self._is_header(filled):
+            self._above = cells
+            if any(labels):
+                self._open(" ".join(filter(None, labels)), line.indent)
+        else:
+            self._close(line.indent)
+            if self.rows and any(labels):
+                blank = next(at for at, label in enumerate(labels) if label)
+                labels = (*self.rows[-1].labels[:blank], *labels[blank:])
+            sections = tuple(name for name, _ in self._sections)
+            self.rows.append(Row(labels, cells, sections, self._above))
+            self._rows_under += 1
+
+    def _is_below(self, labels: tuple[str, ...]) -> bool:
+        return self._rows_under > 0 and not any(map(OWN_ROW.match, labels))
+
+    def _is_header(self, filled: list[str]) -> bool:
+        if any(is_figure(cell) and not MODEL_NUMBER.fullmatch(cell) for cell in filled):
+            return False
+        telling = words(
+            r"\bn ?=|mean|median|\bs\.?[de]\b|\bci\b|ratio|diff|%|control|placebo|^n$|^\(\d\)$"
+        )
+        return any(map(telling.search, filled))
+
+    def _stack(self, labels: tuple[str, ...], cells: tuple[str, ...]) -> None:
+        above = self.rows[-1]
+        # A long label may wrap onto the line that holds the standard errors.
+        pairs = zip(above.labels, labels, strict=True)
+        labels = tuple(old if new == old else joined((old, new)) for old, new in pairs)
+        cells = tuple(f"{a} {b}".strip() for a, b in zip(above.cells, cells, strict=True))
+        self.rows[-1], self.stacked = replace(above, labels=labels, cells=cells), True
+
+    def _open(self, name: str, indent: float | None) -> None:
+        """A subheading ends the last one, unless it is set in from it or comes straight after."""
+        sections = self._sections
+        if _PANEL.match(name):
+            sections.clear()
+        while sections and self._rows_under:
+            outer, depth = sections[-1]
+            if _PANEL.match(outer) or (
+                indent is not None and depth is not None and indent > depth + 0.3
+            ):
+                break
+            sections.pop()
+            if indent is None or depth is None:
+                break
+        sections.append((name, indent))
+        self._rows_under = 0
+
+    def _close(self, indent: float | None) -> None:
+        """A row that comes back out to a subheading's margin is no longer under it."""
+        while self._sections and indent is not None:
+            name, depth = self._sections[-1]
+            if depth is not None and indent > depth + 0.3:
+                self._indented.add(name)
+            elif name in self._indented and not _PANEL.match(name):
+                self._sections.pop()
+                continue
+            break

@@ -16,7 +16,7 @@ from priorpool.importers.studies import repeats, signs, vocabulary
 from priorpool.importers.studies.arm_labels import ArmLabels, arm_labels
 from priorpool.importers.studies.blocks import Blocks, stated_blocks
 from priorpool.importers.studies.conversion import against_the_control, on_the_scale
-from priorpool.importers.studies.exported import split_by_kind
+from priorpool.importers.studies.exported import refuse_unconfirmed, split_by_kind
 from priorpool.importers.studies.headers import statistic_named
 from priorpool.importers.studies.names import ditto, dittoed, study_names
 from priorpool.importers.studies.rows import Extracted, convert_table
@@ -123,6 +123,7 @@ def apply(
     named = settings.arms or settings.ignore_arms
     met = arm_labels(table, blocks, aliases, settings, Log()).every if named else []
     table, names = table.take(keep), names.take(keep)
+    refuse_unconfirmed(table, log)
     blocks = stated_blocks(table, settings)
     if "statistic" in blocks.labels:
         table, blocks, names = _pivoted(table, blocks, names, reading, log)

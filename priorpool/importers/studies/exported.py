@@ -10,12 +10,16 @@ from priorpool import seals
 from priorpool.arrays import Array
 from priorpool.categories import combinations
 from priorpool.errors import problem
-from priorpool.importers.studies.vocabulary import FORMAT_COLUMN
+from priorpool.importers.studies.vocabulary import CONFIRMED, FORMAT_COLUMN, TO_CONFIRM
 from priorpool.log import Log
 from priorpool.sources import Claims, Kind
+from priorpool.tables.numbers import TRUTH
 from priorpool.tables.table import Table
 
 SOURCES_FORMAT = 1
+MARKED_FORMAT = (
+    2  # a draft with rows to confirm, which must not be read by a release that would not ask
+)
 _KINDS: dict[str, Kind] = {"pilot": "pilot", "expert": "expert"}
 
 
@@ -24,7 +28,7 @@ def restore_exported(table: Table) -> Table:
     version = table.find(FORMAT_COLUMN)
     if version is None:
         return table
-    if np.nanmax(version.numbers(Log(), "").values, initial=0) > SOURCES_FORMAT:
+    if np.nanmax(version.numbers(Log(), "").values, initial=0) > MARKED_FORMAT:
         message = "a later version of priorpool wrote this file. Upgrade priorpool to read it."
         raise problem("newer-format", message, str(table.origin))
     if table.origin.sheet is not None:
@@ -40,6 +44,26 @@ def restore_exported(table: Table) -> Table:
         if column.header != seals.COLUMN
     )
     return replace(table, columns=columns)
+
+
+def refuse_unconfirmed(table: Table, log: Log) -> None:
+    """Rows that extraction doubted wait for a person; no setting passes over that."""
+    doubts, answers = table.find(TO_CONFIRM), table.find(CONFIRMED)
+    if doubts is None:
+        return
+    texts = doubts.labels()
+    said = answers.labels().texts() if answers else [""] * len(table)
+    agreed = np.array(
+        [TRUTH.get(str(text).casefold()) == 1 or text in ("x", "X") for text in said], dtype=bool
+    )
+
+    def describe(row: int) -> tuple[str, str]:
+        remedy = (
+            f'Check the row against its document, correct it, and type yes under "{CONFIRMED}".'
+        )
+        return f"{texts[row]} {remedy}", doubts.place(row)
+
+    log.each("error", "unconfirmed", ~texts.blank & ~agreed, describe)
 
 
 def split_by_kind(claims: Claims, table: Table, rows: Array, log: Log) -> list[Claims]:

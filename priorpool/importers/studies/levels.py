@@ -164,6 +164,8 @@ def _rate_and_size(figures: Figures) -> tuple[Array, Array]:
     by_count = ratio(events, total)
     for field, stated in (("percent", share), ("mean", figures["mean"])):
         slack = rounding(stated) if field == "mean" else rounding(stated * 100) / 100
+        # Small percentages are often printed whole.
+        slack = np.fmax(slack, 0.0025 * (field == "percent") * (figures["percent"] % 1 == 0))
         figures.refuse(
             "inconsistent",
             np.abs(stated - by_count) > 2 * slack + 1e-6,

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import pandas as pd
 
 from priorpool.labels import counted
 from priorpool.printing import is_blank
+from priorpool.reports.content.readings import columns_table
 from priorpool.reports.content.table import Field, Table
 from priorpool.reports.content.views import View
 
-PREVIEW_COLUMNS = 4
+PREVIEW_COLUMNS, PREVIEW_ROWS = 4, 12
 
 
 def found_view(found: pd.DataFrame) -> View:
@@ -17,8 +20,10 @@ def found_view(found: pd.DataFrame) -> View:
     for entry in found.to_dict("records"):
         headers = entry["columns"][:PREVIEW_COLUMNS]
         rows = [
-            [number, label, *cells[:PREVIEW_COLUMNS]]
-            for number, (label, *cells) in enumerate(entry["rows"], 1)
+            {"section": section, **dict(enumerate([number, label, *cells[:PREVIEW_COLUMNS]]))}
+            for number, ((label, *cells), section) in enumerate(
+                zip(entry["rows"], entry["sections"], strict=True), 1
+            )
         ]
         fields = [Field("Row", "0", "count"), Field("", "1", "text")]
         fields += [
@@ -27,15 +32,27 @@ def found_view(found: pd.DataFrame) -> View:
         ]
         page = "" if is_blank(entry["page"]) else f", page {entry['page']:g}"
         kind = "regression" if entry["kind"] == "regression" else "results by arm"
+        handle = entry["table"] if is_blank(entry["label"]) else f'"{entry["label"]}"'
         title = (
-            f"{entry['file']}{page}, --table {entry['table']} ({kind}). {entry['caption']}".strip()
+            f"{entry['file']}{page}, --table {handle} ({kind}). {entry['caption'][:200]}".strip()
         )
         more = entry["columns"][PREVIEW_COLUMNS:]
         caption = " ".join(
             f"Column {at}: {header}." for at, header in enumerate(more, PREVIEW_COLUMNS + 1)
         )
+        frame = pd.DataFrame(rows).rename(columns=str)
+        frame["1"] = (frame["section"] + " / " + frame["1"]).where(
+            frame["section"] != "", frame["1"]
+        )
         tables.append(
-            Table("Preview", title, caption, pd.DataFrame(rows).rename(columns=str), fields)
+            Table(
+                "Preview",
+                title,
+                caption,
+                frame,
+                fields,
+                digest=_preview(title, caption, frame, fields),
+            )
         )
     return View(
         f"{counted(len(found), 'table')} found",
@@ -44,7 +61,16 @@ def found_view(found: pd.DataFrame) -> View:
     )
 
 
-def draft_view(draft: pd.DataFrame) -> View:
+def _preview(
+    title: str, caption: str, frame: pd.DataFrame, fields: list[Field]
+) -> Callable[[], Table] | None:
+    if len(frame) <= PREVIEW_ROWS:
+        return None
+    more = f"… and {len(frame) - PREVIEW_ROWS:,} more rows. {caption}".strip()
+    return lambda: Table("Preview", title, more, frame[:PREVIEW_ROWS], fields)
+
+
+def draft_view(draft: pd.DataFrame, columns: pd.DataFrame) -> View:
     figures = [
         name
         for name in draft.columns[2 : list(draft.columns).index("file")]
@@ -71,5 +97,8 @@ def draft_view(draft: pd.DataFrame) -> View:
     return View(
         "Draft",
         "Check each row against its document.",
-        [Table("Draft", counted(len(draft), "row"), "", frame, fields)],
+        [
+            columns_table(columns, True),
+            Table("Draft", counted(len(draft), "row"), "", frame, fields),
+        ],
     )

@@ -35,9 +35,7 @@ def columns_frame(reading: Reading[Any] | None) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["header", "role", "arm", "column", "samples"], dtype=object)
 
 
-def reading_tables(
-    columns: pd.DataFrame, found: pd.DataFrame, left_out: pd.DataFrame, brief: bool
-) -> list[Table]:
+def columns_table(columns: pd.DataFrame, brief: bool) -> Table:
     """With `brief`, a long run of unused columns is only named."""
     unused = columns[columns["role"].isna()]
     crowded = brief and len(unused) > 8
@@ -51,6 +49,14 @@ def reading_tables(
     )
     headers = {"column": "", "header": "Header", "role": "Read as", "samples": "Values"}
     caption = f"Not used: {listing(map(_short, unused['header']), 100)}." if crowded else ""
+    return Table(
+        "Columns", "Columns", caption, shown, [Field(h, k, "text") for k, h in headers.items()]
+    )
+
+
+def reading_tables(
+    columns: pd.DataFrame, found: pd.DataFrame, left_out: pd.DataFrame, brief: bool
+) -> list[Table]:
     reasons = left_out.groupby("reason", sort=False)["source"].agg(lambda names: listing(names, 5))
     figures = [n for n in ("n", "mean", "sd", "se", "nu") if n in found and found[n].notna().any()]
     if "about" in found:
@@ -59,9 +65,7 @@ def reading_tables(
         )
     labels = [Field(name.title(), name, "text") for name in ("source", "arm") if name in found]
     return [
-        Table(
-            "Columns", "Columns", caption, shown, [Field(h, k, "text") for k, h in headers.items()]
-        ),
+        columns_table(columns, brief),
         Table(
             "Left out",
             "Rows left out",
