@@ -24,6 +24,7 @@ from priorpool.engine.models import pool_gaussian
 
 CELLS, SOURCES, ROWS = 100_000, 11, 10_000_000
 SAMPLED_CELLS = 200
+LIGHT = "import pandas, scipy.special, rich.table"
 METAFOR = """
 suppressMessages(library(metafor)); set.seed(1)
 fit <- function() blup(suppressWarnings(rma(rnorm(12, 0, 0.2), runif(12, 0.005, 0.05))))
@@ -179,7 +180,7 @@ def robust_errors(folder: Path) -> None:
 def commands(folder: Path) -> None:
     for example in ("bcg", "periodontal", "spondylitis"):
         pp.init_project(folder / example, example)
-    light = python("-c", "import pandas, scipy.special, rich.table")
+    light = python("-c", LIGHT)
     heavy = python("-c", "import statsmodels.formula.api, matplotlib.pyplot, openpyxl")
     timed(
         "`pool` on the spondylitis example",
@@ -213,6 +214,17 @@ def commands(folder: Path) -> None:
     timed(
         "Its HTML report", python(*review, "-o", folder / "many.html"), "heavy imports", heavy, 2, 2
     )
+
+
+def documents(folder: Path) -> None:
+    paper = Path(os.environ.get("PRIORPOOL_PAPER", "../shared/data/documents/bmj_leap.pdf"))
+    if not paper.exists():
+        print("| Listing a paper | set PRIORPOOL_PAPER to a PDF | | | |")
+        return
+    command = ("-m", "priorpool", "extract", paper)
+    timed("Listing a 10-page paper", python(*command), "light imports", python("-c", LIGHT), 3)
+    one = python(*command, "--table", "Table 3", "--row", "1")
+    timed("Choosing a row of it", one, "light imports", python("-c", LIGHT), None)
 
 
 def simulations(folder: Path) -> None:
@@ -265,7 +277,7 @@ def scaling(folder: Path) -> None:
 
 PARTS = {
     part.__name__: part
-    for part in (engine, large_file, robust_errors, commands, simulations, scaling)
+    for part in (engine, large_file, robust_errors, commands, documents, simulations, scaling)
 }
 
 

@@ -66,26 +66,29 @@ def add(
     if not (yes or as_json):
         reading = _interview(reading, all_rows)
     sound = not reading.questions and all(note.level != "error" for note in reading.notes)
-    written = [reading.save()] if sound and (yes or not as_json) else []
+    if sound and (yes or not as_json):
+        reading.save()
     if yes or as_json:
         emit(reading, as_json, all_rows)
     if yes and not as_json:
         click.echo(f"\n{plain(reading.section)}" if sound else "", nl=False)
         for question in reading.questions:
             _print_question(question, all_rows)
-    wrote(*written)
+    wrote(*reading.files)
     if not sound:
         raise click.exceptions.Exit(BAD_INPUT)
 
 
 def _interview(reading: pp.Reading, all_rows: bool) -> pp.Reading:
     """Returns once the reading is accepted, or cannot be."""
-    answered = False
+    answered, shown = False, str(reading)
     if reading.questions:
         reading.show(all_rows=all_rows)
     while True:
         if reading.questions:
-            if answered and reading.questions[0].note.code == "unconfirmed":
+            if reading.questions[0].note.code == "unconfirmed" and str(reading) != shown:
+                shown = str(reading)
+                click.echo()
                 reading.show(all_rows=all_rows)
             _print_question(reading.questions[0], all_rows)
             prompt = "Your choice (a number or its words)"

@@ -41,3 +41,9 @@ def test_a_later_form_is_refused_with_advice(name, tmp_path):
     book["Answers"]["A1"] = "priorpool expert form 2"
     book.save(tmp_path / "t.xlsx")
     assert "Upgrade priorpool" in refusal(pp.read_experts, tmp_path / "t.xlsx")
+
+
+def test_format_2():
+    draft = SAMPLES / "format-2" / "draft.xlsx"
+    assert "taken for the arms" in refusal(pp.read_studies, draft)
+    assert pp.read_studies(draft, where={"arm": "Red"}).table["mean"].tolist() == [6.1]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import tempfile
+import textwrap
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -19,7 +20,6 @@ from priorpool.importers.documents.draft import FIGURES, Chosen, choose_from, dr
 from priorpool.importers.documents.findings import UNCLEAR, Finding, Found
 from priorpool.importers.documents.formats import SUFFIXES, document_tables
 from priorpool.importers.documents.selection import (
-    SPREADS,
     Selection,
     corrected,
     place_of,
@@ -29,22 +29,20 @@ from priorpool.importers.studies.vocabulary import CONFIRMED, TO_CONFIRM
 from priorpool.labels import label, listing
 from priorpool.log import Log
 from priorpool.questions import merged, question
+from priorpool.tables.compound import PAIR_FIELDS
 from priorpool.tables.read import Input
 from priorpool.workbooks.draft import write_draft
 
-# The answers that make the draft; any other is a setting of its section.
-_OF_THE_DRAFT = (
-    "table",
-    "row",
-    "column",
-    "layout",
-    "roles",
-    "name",
-    "brackets",
-    "effects",
-    "corrections",
-    "confirmed",
-)
+_OF_ITS_ROWS = ("brackets", "effects", "corrections", "confirmed")
+_UNDOES = {
+    "table": ("table", "row", "column", "layout", "roles", *_OF_ITS_ROWS),
+    "row": ("row", "column", *_OF_ITS_ROWS),
+    "column": ("column", *_OF_ITS_ROWS),
+    "layout": _OF_ITS_ROWS,
+    "roles": _OF_ITS_ROWS,
+}
+# These answers make the draft; any other is a setting of its section.
+_OF_THE_DRAFT = (*_UNDOES, "name", *_OF_ITS_ROWS)
 _MEASURES = {
     "MD": "a difference in the outcome's units",
     "SMD": "a difference in standard deviations",
@@ -54,7 +52,15 @@ _MEASURES = {
     "IRR": "a rate ratio",
     "logOR": "a log odds ratio",
 }
-_SPREADS = ("standard deviations", "standard errors", "t statistics", "p-values")
+_BRACKETS = {
+    "sd": "standard deviations",
+    "se": "standard errors",
+    "t": "t statistics",
+    "p": "p-values",
+    "interval": "95% confidence intervals",
+    "iqr": "quartiles, beside medians",
+    "range": "the least and the greatest values",
+}
 
 
 def is_document(path: Path) -> bool:
@@ -78,13 +84,8 @@ class Extraction:
 
     def answered(self, settings: Mapping[str, Any]) -> Extraction:
         """Another table, row or column starts what depends on it afresh."""
-        steps = [name for name in _OF_THE_DRAFT[:5] if name in settings]
-        later = _OF_THE_DRAFT[min(_OF_THE_DRAFT.index(steps[0]), 2) :] if steps else ()
-        kept = {
-            name: value
-            for name, value in self.answers.items()
-            if name not in later or (name in ("name", "roles", "layout") and steps[0] != "table")
-        }
+        stale = {name for step in settings for name in _UNDOES.get(step, ())}
+        kept = {name: value for name, value in self.answers.items() if name not in stale}
         found = replace(
             self, answers=merged(kept, {n: v for n, v in settings.items() if n != "kind"})
         )
@@ -125,7 +126,7 @@ class Extraction:
             self.answers,
         )
         if "spread" in frame and "brackets" in answers:
-            frame.loc[frame["spread"].notna(), "spread is"] = answers["brackets"]
+            frame = _with_brackets(frame, answers["brackets"])
         if "measure" in frame and "effects" in answers:
             frame.loc[frame["measure"] == UNCLEAR, "measure"] = answers["effects"]
         for number, changes in answers.get("corrections", {}).items():
@@ -179,9 +180,11 @@ class Extraction:
                 )
         if "spread" in draft and draft.loc[draft["spread"].notna(), "spread is"].isna().any():
             printed = draft.loc[draft["spread"].notna(), "as printed"].iloc[0]
+            pair = " to " in str(draft["spread"].dropna().iloc[0])
             choices = [
-                Choice(words, {"brackets": name})
-                for name, words in zip(SPREADS, _SPREADS, strict=True)
+                Choice(w, {"brackets": n})
+                for n, w in _BRACKETS.items()
+                if (n in PAIR_FIELDS) == pair
             ]
             yield self._ask(
                 "spread-unstated",
@@ -273,10 +276,29 @@ class Extraction:
             raise
 
 
+def _with_brackets(draft: pd.DataFrame, meaning: str) -> pd.DataFrame:
+    if meaning not in _BRACKETS:
+        raise problem(
+            "bad-setting", f'brackets is "{meaning}". Use one of: {listing(_BRACKETS, 9)}.'
+        )
+    draft, unstated = draft.copy(), draft["spread"].notna()
+    if meaning not in PAIR_FIELDS:
+        draft.loc[unstated, "spread is"] = meaning
+        return draft
+    for at, name in enumerate(PAIR_FIELDS[meaning]):
+        if name not in draft:
+            draft.insert(list(draft).index("spread"), name, None)
+        draft.loc[unstated, name] = draft["spread"].astype(str).str.split(" to ").str[at]
+    if meaning == "iqr" and "median" not in draft:
+        draft = draft.rename(columns={"mean": "median"})
+    return draft.drop(columns=["spread", "spread is"])
+
+
 def _table_choice(found: Found) -> Choice:
     table = found.table
     name = (
-        table.caption[:90] or f"Columns: {listing(map(table.header, range(len(table.headers))), 4)}"
+        textwrap.shorten(table.caption, 120, placeholder="…")
+        or f"Columns: {listing(map(table.header, range(len(table.headers))), 4)}"
     )
     return Choice(name, {"table": found.number}, f"page {table.page}" if table.page else "")
 

@@ -109,6 +109,11 @@ class Reading(Shown):
         self.written = self._addition.save()
         return self.written
 
+    @property
+    def files(self) -> list[Path]:
+        """All that `save` wrote."""
+        return [self.written] if self.written else []
+
     def show(self, *, all_rows: bool = False) -> None:
         self._all_rows = all_rows
         super().show(all_rows=all_rows)
@@ -178,6 +183,10 @@ class DocumentReading(Reading):
     @property
     def section(self) -> str:
         return Reading(added).section if (added := self._extraction.addition) else ""
+
+    @property
+    def files(self) -> list[Path]:
+        return [self._extraction.draft_path, self.written] if self.written else []
 
     def picture(self) -> bytes | None:
         """The chosen table's part of a PDF's page, as PNG."""

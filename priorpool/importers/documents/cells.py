@@ -99,6 +99,12 @@ class Cells:
         return [kinds[0] if len(kinds) == 1 else "" for kinds in map(legends.locations_in, notes)]
 
     @cached_property
+    def _outcomes(self) -> set[str]:
+        """A row such as "Pain, n" is the size of a row "Pain"; with no such row, it is a count."""
+        headings = (describe(*row.labels[self._has_study :]) for row in self.table.rows)
+        return {heading.name for heading in headings if heading.statistic != "n"}
+
+    @cached_property
     def _arm_label(self) -> int:
         return arms.arm_label_column(self.table)
 
@@ -118,12 +124,14 @@ class Cells:
             if found[at].statistic == "n" and re.search(r"^\(% ?\)$", texts[-1] if texts else ""):
                 found[at] = found[at].announcing("events")
         for at, role in self._stated.items():
-            effect = Heading((*found[at].parts, Part("effect", "", "mean")))
-            found[at] = (
-                effect
-                if role == "effect"
-                else found[at].announcing(role.replace("unused", "other"))
-            )
+            parts = found[at].parts
+            if role == "effect":
+                found[at] = Heading((*parts, Part("effect", "", "mean")))
+                continue
+            if role not in LOCATIONS:  # its own name would part it from the result that it serves
+                others = {p.name for other, h in enumerate(found) if other != at for p in h.parts}
+                parts = tuple(part for part in parts if part.name in others)
+            found[at] = Heading(parts).announcing(role.replace("unused", "other"))
         return found
 
     def _cells(self, at: int, row: Row) -> list[Cell]:
@@ -135,8 +143,8 @@ class Cells:
         inherited = next((h.statistic for h in sources if h.statistic in LOCATIONS), "")
         cited = self.arms_in_rows and _CITED.match(row.section)
         study = row.labels[0] if self._has_study else row.section if cited else ""
-        if side.statistic == "n" and side.name and any("(" in text for text in row.cells):
-            side = side.announcing("")
+        if side.statistic == "n" and side.name and side.name not in self._outcomes:
+            side = side.announcing("events" if any(column.n for column in columns) else "")
         own = describe(row.labels[self._arm_label]) if self.arms_in_rows else side
         rest = [
             outer.name,

@@ -165,6 +165,16 @@ def _arms(
     for other in others:
         if other.place not in used and is_figure(other.text):
             yield f'The result of "{other.arm}", {other.text}, could not be read.'
+    for other in cells.row(cell.row):
+        nameless = not other.arm or "=" in other.arm or other.arm.count("(") != other.arm.count(")")
+        if (
+            nameless
+            and other.statistic == cell.statistic
+            and other.place not in used
+            and other.entry
+            and other.entry.asides
+        ):
+            yield f"{other.text}, in the same row, could not be tied to an arm."
     places = {other.place for other in others}
     rivals = [f for f in findings if (f.row, f.column) in places]
     if any(rival.location != finding.location for rival in rivals):

@@ -24,7 +24,7 @@ from priorpool.importers.documents.selection import (
     place_of,
     row_names,
 )
-from priorpool.importers.studies.vocabulary import CONFIRMED, TO_CONFIRM
+from priorpool.importers.studies.vocabulary import CONFIRMED, PROVENANCE, TO_CONFIRM
 from priorpool.labels import label_key, listing
 from priorpool.log import Log
 from priorpool.tables.numbers import marks_in, parse_number
@@ -46,7 +46,6 @@ FIGURES = (
     *("upper", "interval level", "q1", "q3", "iqr", "min", "max", "t", "p", "control mean"),
     "spread",
 )
-PROVENANCE = ("file", "page", "table", "row", "column", "as printed")
 
 
 @dataclass(frozen=True)

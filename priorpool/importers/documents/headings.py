@@ -77,7 +77,7 @@ _ANNOUNCED = [
             rf"num(?:ber|\.)?|#) ?(?:of )?)?{_UNITS}"
             r"(?:(?: \w+ed)?,? (?:n|no\.|\(n\)))?|sample size(?: \(n\))?|(?:n|no\.?|"
             r"number)? ?(?:\w+ )?(?:analy[sz]ed|assessed|evaluated)(?:, n)?)$"
-            r"|(?<= )(?-i:[Nn])$",
+            r"|(?<= )(?:n|\(n\))$",
         ),
         *(
             (name, rf"(?:\d\d(?:\.\d)? ?% ?|robust )?(?:{pattern})(?: (?:of|for) .*)?$")
@@ -187,4 +187,8 @@ def _part(text: str) -> Part:
         and re.search(r"(?:,| and| with) ?$", text)
     ):
         statistic = ""
-    return Part(" ".join(re.sub(r"\( ?\)", "", text).strip(" ,;:-").split()), size, statistic)
+    return Part(
+        " ".join(re.sub(r"\( ?\)", "", text).strip(" ,;:-").removesuffix(" %").split()),
+        size,
+        statistic,
+    )

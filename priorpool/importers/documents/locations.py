@@ -60,7 +60,7 @@ def _doubt(entry: Entry, size: str, countable: bool, named: list[str], cells: Ce
         if ("events" in named and not size) or (named != ["mean"] and 0.97 < ratio < 1.5):
             return "It was read as a mean, but may be a count with its percentage."
     spread = any(column.statistic in ("sd", "se", "interval") for column in cells.columns)
-    if countable and not (entry.asides or spread or "mean" in named):
+    if countable and not (entry.asides or spread):
         return "The table does not say whether this is a mean or a count."
     errors = entry.singles and legends.bracket_meaning("(", ("sd", "se"), *table.legend) == "se"
     if (errors and (table.stacked or not named)) or (entry.stars and not size and not named):

@@ -30,7 +30,6 @@ ROLES = (
     "p",
     "unused",
 )
-SPREADS = ("sd", "se", "t", "p")
 Names = list[tuple[str, ...]]
 
 

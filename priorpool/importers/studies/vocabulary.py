@@ -98,6 +98,7 @@ EFFECTS = {
     **_spellings(**{"?log": "yi,te,giv mean", "?plain": "effect size,es,estimate,est,beta"}),
 }
 FORMAT_COLUMN = "priorpool format"
+PROVENANCE = ("file", "page", "table", "row", "column", "as printed")
 TO_CONFIRM, CONFIRMED = "to confirm", "confirmed"
 LOCATIONS = ("mean", "events", "percent", "rate", "median")
 OF_MEDIANS = ("q1", "q3", "iqr", "min", "max", "range")

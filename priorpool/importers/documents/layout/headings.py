@@ -23,16 +23,18 @@ def header_rows(
     """The lines of one heading are joined; one that spans columns is repeated in each."""
     stacks: list[list[tuple[Span, str]]] = [[] for _ in columns]
     first = next((at for at, column in enumerate(columns) if at and column.holds_figures), 1)
+    spans: list[tuple[Phrase, Span]] = []
     for at in reversed(range(len(lines))):
         line = lines[at]
         phrases = [part for whole in line.phrases for part in _parts(whole, columns)]
         below = [re.sub(r"[\W\d]", "", "".join(text for _, text in stack)) for stack in stacks]
-        groups = list(_repeats(below, first))
+        groups, placed, spans = list(_repeats(below, first)), spans, []
         for phrase in phrases:
             others = [other for other in phrases if other is not phrase]
             span = (
                 _ruled(phrase, others, columns, _under(phrase, lines[at:], rules))
                 or _ruled(phrase, others, columns, _boxed(phrase, line, uprights))
+                or _as_next_line(phrase, others, placed)
                 or _in_group(phrase, others, columns, groups)
                 or _placed(
                     phrase,
@@ -43,6 +45,7 @@ def header_rows(
                     _is_spanner(phrase, others, lines[at : at + 2], rules),
                 )
             )
+            spans.append((phrase, span))
             for stack in stacks[max(span[0], min(first, span[1])) : span[1] + 1]:
                 stack.insert(0, (span, phrase.text))
     texts = [_levels(stack) for stack in stacks]
@@ -65,7 +68,10 @@ def _parts(phrase: Phrase, columns: Sequence[Column]) -> list[Phrase]:
         between = [
             (gap, at)
             for at, gap in enumerate(gaps, 1)
-            if wide < gap != min(spaces) or 1.2 * wide < gap < 0.58 * words[0].size
+            if wide < gap != min(spaces)
+            or 1.2 * wide < gap < 0.58 * words[0].size
+            or (gap in spaces and words[at - 1].text[-1] == "-" != words[at - 1].text)
+            if "=" not in words[at - 1].text[-1] + words[at].text[0]
             if left.middle < words[at].left and words[at - 1].right < right.middle
         ]
         if between and phrase.left < left.right and phrase.right > right.left:
@@ -105,6 +111,18 @@ def _ruled(
         return None
     inside = [at for at, column in enumerate(columns) if rule.start < column.middle < rule.end]
     return (inside[0], inside[-1]) if inside and inside[0] else None
+
+
+def _as_next_line(
+    phrase: Phrase, others: list[Phrase], placed: list[tuple[Phrase, Span]]
+) -> Span | None:
+    """A heading that spans columns may take two lines; the second goes on in lower case."""
+    for below, span in placed:
+        in_line = min(abs(below.left - phrase.left), abs(below.middle - phrase.middle)) < 1.5
+        alone = not any(below.left < other.middle < below.right for other in others)
+        if span[1] > span[0] and in_line and alone and not below.text[0].isupper():
+            return span
+    return None
 
 
 def _repeats(texts: list[str], first: int) -> Iterator[Span]:

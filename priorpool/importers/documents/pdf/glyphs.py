@@ -183,7 +183,11 @@ class GlyphReader:
         )
         if sign and not (sign == "×" and text in "xXχ"):
             return sign
-        floats = text.isdecimal() and low > 0.08
+        floats = text.isdecimal() and (
+            low > 0.08
+            or right - left > 1.1 * (bottom - top)
+            or (right - left > 0.95 * (bottom - top) and high > 0.56)
+        )
         return UNKNOWN if nameless or floats or (unmapped and rare and not text.isalnum()) else text
 
     def _spells(self, index: int) -> bool:

@@ -22,15 +22,15 @@ ADOBE_DIGITS = {
 _SIDE = 15
 _Stroke = tuple[float, float, float, float]
 _BAR: _Stroke = (0, 0.97, 1, 0.97)
-_STROKES: dict[str, list[_Stroke]] = {
-    "+": [(0, 0.5, 1, 0.5), (0.5, 0, 0.5, 1)],
-    "±": [(0, 0.43, 1, 0.43), (0.5, 0, 0.5, 0.85), _BAR],
-    "×": [(0, 0, 1, 1), (0, 1, 1, 0)],
-    "<": [(1, 0, 0, 0.5), (0, 0.5, 1, 1)],
-    ">": [(0, 0, 1, 0.5), (1, 0.5, 0, 1)],
-    "≤": [(1, 0, 0, 0.38), (0, 0.38, 1, 0.76), _BAR],
-    "≥": [(0, 0, 1, 0.38), (1, 0.38, 0, 0.76), _BAR],
-}
+_STROKES: list[tuple[str, list[_Stroke]]] = [
+    ("+", [(0, 0.5, 1, 0.5), (0.5, 0, 0.5, 1)]),
+    *(("±", [(0, y, 1, y), (0.5, 0, 0.5, 2 * y), _BAR]) for y in (0.3, 0.37, 0.44, 0.5)),
+    ("×", [(0, 0, 1, 1), (0, 1, 1, 0)]),
+    ("<", [(1, 0, 0, 0.5), (0, 0.5, 1, 1)]),
+    (">", [(0, 0, 1, 0.5), (1, 0.5, 0, 1)]),
+    ("≤", [(1, 0, 0, 0.38), (0, 0.38, 1, 0.76), _BAR]),
+    ("≥", [(0, 0, 1, 0.38), (1, 0.38, 0, 0.76), _BAR]),
+]
 
 
 def sign_of(width: float, low: float, high: float, ink: Callable[[], Array]) -> str | None:
@@ -45,7 +45,7 @@ def sign_of(width: float, low: float, high: float, ink: Callable[[], Array]) -> 
         return "*"
     if width > 0.35 and 0.75 < height / width < 1.45:
         drawn = ink()
-        return next((sign for sign, strokes in _STROKES.items() if _fits(drawn, strokes)), None)
+        return next((sign for sign, strokes in _STROKES if _fits(drawn, strokes)), None)
     return None
 
 
@@ -77,5 +77,5 @@ def _fits(ink: Array, strokes: list[_Stroke]) -> bool:
     path = np.concatenate(
         [np.array(s[:2]) * (1 - steps) + np.array(s[2:]) * steps for s in strokes]
     )
-    apart = np.linalg.norm(_points(ink)[:, None] - path, axis=-1)
+    apart = np.abs((_points(ink) @ [1, 1j])[:, None] - path @ [1, 1j])
     return bool(apart.size and apart.min(0).max() < 0.12 and apart.min(1).max() < 0.17)

@@ -12,6 +12,7 @@ from priorpool.importers.studies.blocks import Block, Blocks
 from priorpool.importers.studies.headers import size_in
 from priorpool.importers.studies.proposing.candidates import Candidate, find_candidates
 from priorpool.importers.studies.proposing.variants import Fields, Variant
+from priorpool.importers.studies.vocabulary import PROVENANCE
 from priorpool.log import Log
 from priorpool.questions import question
 from priorpool.settings import StudySettings
@@ -33,6 +34,8 @@ class Draft:
         uses = self.blocks.uses(self.table, self.settings)
         taken = {at for at, use in uses.items() if use.role not in ("where", "exclude")}
         taken |= {column.position for column in self.blocks.seen}
+        if self.table.find(PROVENANCE[-1]):  # a draft's page or table number is no figure
+            taken |= {c.position for c in self.table.columns if c.header in PROVENANCE}
         return [c for c in self.found if c.column.position not in taken]
 
     def as_stated(self) -> list[Candidate]:
