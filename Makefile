@@ -1,13 +1,17 @@
 PYTHON ?= python3
+PROJECT ?= my-project
 BIN := .venv/bin
 
-.PHONY: demo test lint bench accuracy coverage
+.PHONY: demo app test lint bench accuracy coverage
 
 demo: .venv/.installed
 	rm -rf demo
 	$(BIN)/priorpool init demo --example periodontal
 	$(BIN)/priorpool pool demo
 	$(BIN)/priorpool report demo -o demo/report.html
+
+app: .venv/.installed-app
+	$(BIN)/priorpool app $(PROJECT)
 
 test: .venv/.installed-test
 	$(BIN)/pytest -n auto
@@ -17,7 +21,7 @@ lint: .venv/.installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: .venv/.installed
+bench: .venv/.installed-test
 	$(BIN)/python benchmarks/speed.py
 
 accuracy: .venv/.installed

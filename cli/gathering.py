@@ -20,10 +20,10 @@ INTERRUPTED = 130
 @click.option(
     "-o",
     "--output",
-    metavar="FILE.xlsx",
+    metavar="FILE",
     default="experts.xlsx",
     show_default=True,
-    help="With {expert} in its name, a file for each.",
+    help="A workbook (.xlsx) or a page (.html). With {expert} in its name, a file for each.",
 )
 @click.option(
     "--expert",
@@ -61,11 +61,13 @@ def elicit(
     force: bool,
     **options: Any,
 ) -> None:
-    """Write a workbook for experts, or ask one in the terminal."""
+    """Write a form for experts, or ask one in the terminal."""
     if not interactive:
         wrote(*pp.elicit(project, output, experts=experts, overwrite=force, **options))
         name = json.dumps(output.replace("{expert}", "*").replace("\\", "/"), ensure_ascii=False)
-        click.echo(f"When the answers are back, name the file under [[experts]]: file = {name}")
+        step = f"name the file under [[experts]]: file = {name}"
+        step = "give each to priorpool add." if output.lower().endswith(".html") else step
+        click.echo(f"When the answers are back, {step}")
     elif len(experts) > 1:
         raise click.UsageError("--interactive asks one expert at a time.")
     elif not pp.interview(project, output, expert=experts[0] if experts else None, **options):

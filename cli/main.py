@@ -11,6 +11,7 @@ import click
 import priorpool as pp
 
 from . import adding, analysis, design, gathering
+from .app.command import app
 from .output import BAD_INPUT, NotePrinter, print_notes, tolerate_narrow_encodings
 
 
@@ -46,6 +47,7 @@ class _Commands(click.Group):
         design.plan,
         design.simulate,
         design.backtest,
+        app,
     ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from priorpool.api.elicitation import elicit, interview
     from priorpool.api.evidence import Evidence, evidence
     from priorpool.api.pooling import check, list_sources, pool, run
+    from priorpool.api.project_file import ProjectFile
     from priorpool.api.reading import read_experts, read_pilot, read_studies
     from priorpool.api.results import Diagnosis, Result, SourceList
     from priorpool.api.starting import init_project
@@ -43,6 +44,7 @@ __all__ = [
     "Note",
     "Plan",
     "PriorpoolError",
+    "ProjectFile",
     "Question",
     "Reading",
     "Result",
@@ -76,6 +78,7 @@ _HOMES = {
     "api.elicitation": "elicit interview",
     "api.evidence": "Evidence evidence",
     "api.pooling": "check list_sources pool run",
+    "api.project_file": "ProjectFile",
     "api.reading": "read_experts read_pilot read_studies",
     "api.results": "Diagnosis Result SourceList",
     "api.starting": "init_project",

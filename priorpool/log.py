@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from priorpool.arrays import Array
 from priorpool.errors import InputError, Level, Note, Question
 from priorpool.labels import counted
 
-MOST_OF_A_KIND = 25
+MOST_OF_A_KIND, MOST_ROWS_KEPT = 25, 500
 
 Progress = Callable[[str, float], None]
 """Told a task's name and the fraction of it that is done."""
@@ -30,6 +31,7 @@ class LeftOut:
     source: str
     reason: str
     where: str
+    rows: tuple[int, ...] = ()  # as the file numbers them; only the first are kept
 
 
 class Log:
@@ -67,8 +69,8 @@ class Log:
         self.extend([question.note])
         self.questions[question] = None
 
-    def leave_out(self, source: str, reason: str, where: str) -> None:
-        self.left_out[LeftOut(source, reason, where)] = None
+    def leave_out(self, source: str, reason: str, where: str, rows: Iterable[int] = ()) -> None:
+        self.left_out[LeftOut(source, reason, where, tuple(islice(rows, MOST_ROWS_KEPT)))] = None
 
     def absorb(self, other: Log) -> None:
         self.extend(other.notes)

@@ -43,6 +43,7 @@ class Loaded:
     analysis: Analysis
     sources: Sources
     provenance: Provenance
+    reading_notes: tuple[Note, ...] = ()  # those that another model would not change
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ class Project:
             with log.collecting():
                 experiment = self.experiment(log, needs_data, progress)
             unreadable = experiment is None and bool(log.errors)
-            sources = self._sources(log)
+            sources, reading_notes = self._sources(log), log.notes
             if unreadable:
                 sources.claims(Context(settings.experiment.by), log)
             else:
@@ -95,6 +96,7 @@ class Project:
             analysis,
             sources,
             provenance_of(analysis.experiment, sources, log, settings.title, self.origin),
+            reading_notes,
         )
 
     def experiment(

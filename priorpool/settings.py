@@ -181,6 +181,7 @@ class Model(Settings):
     mean_prior: tuple[Number, Positive] | None = None
     control_sets: Literal["shared", "per-source"] = "shared"
     max_risk: Annotated[Number, Field(ge=1)] | None = None
+    without: LabelList | None = None
 
 
 class Diffuse(Settings):

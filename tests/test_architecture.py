@@ -79,7 +79,7 @@ def test_the_engine_needs_only_numpy_and_scipy_special():
 
 
 def test_the_command_line_uses_only_the_public_interface():
-    used = {name for path in (ROOT / "cli").glob("*.py") for name in imports(path)}
+    used = {name for path in (ROOT / "cli").rglob("*.py") for name in imports(path)}
     assert [
         name for name in used if name.startswith(("priorpool", "numpy", "pandas", "scipy"))
     ] == ["priorpool"]
@@ -91,7 +91,9 @@ def test_every_package_is_shipped():
         ".".join(path.parent.relative_to(ROOT).parts)
         for path in (ROOT / "priorpool").rglob("__init__.py")
     ]
-    assert sorted(listed) == sorted([*found, "priorpool.cli", "priorpool.templates"])
+    assert sorted(listed) == sorted(
+        [*found, "priorpool.cli", "priorpool.cli.app", "priorpool.templates"]
+    )
 
 
 @pytest.mark.parametrize("name", pp.__all__)

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from priorpool import output
+from priorpool.adding.corrections import with_role
 from priorpool.adding.kinds import KINDS, kind_of
 from priorpool.adding.project_file import with_section
 from priorpool.adding.trial import Trial
@@ -17,11 +18,13 @@ from priorpool.errors import Choice, InputError, Note, Question, problem
 from priorpool.experiment import Experiment
 from priorpool.importers.experiment import planned_experiment
 from priorpool.importers.experts.vocabulary import is_form
+from priorpool.importers.reading import Use
 from priorpool.labels import listing, suggestion
 from priorpool.log import Log
 from priorpool.project import PROJECT_FILE, Project, project_text, settings_in
 from priorpool.questions import merged
 from priorpool.settings import SECTIONS, FileSettings, ProjectSettings, validate
+from priorpool.tables.column import Column
 from priorpool.tables.read import Input
 
 # Rows are chosen before arms are matched, and both before the remaining rows are judged.
@@ -72,6 +75,15 @@ class Destination:
             return found or (planned_experiment(settings, [], "", log) if settings.arms else None)
         return None
 
+    def rewrite(self, text: str) -> Path:
+        """Only if the file is still as it was read."""
+        if (project_text(self.path, Log()) if self.path.exists() else "") != self.text:
+            message = "it was changed meanwhile, and was left as it is. Start this step again."
+            raise problem("output-exists", message, str(self.path))
+        validate(ProjectSettings, settings_in(text, self.path))
+        windows = self.text and b"\r\n" in self.path.read_bytes()
+        return output.amend(self.path, text.replace("\n", "\r\n") if windows else text)
+
     def entries(self, section: str) -> list[Mapping[str, Any]]:
         found = self.sections.get(section, [])
         return found if isinstance(found, list) else [found]
@@ -98,12 +110,17 @@ class Addition:
     stated: Mapping[str, Any]
     answers: Mapping[str, Any] = field(default_factory=dict)
     assumptions: tuple[Note, ...] = ()
+    whole: bool = False  # whether the answers are all the settings, as after a correction
     saved_as: Path | None = None  # where the file will be, if it is not there yet
 
     def answered(self, settings: Mapping[str, Any]) -> Addition:
         more = {name: value for name, value in settings.items() if name != "kind"}
         answers = merged(self.answers, more)
         return replace(self, kind=settings.get("kind", self.kind), answers=answers).examined()
+
+    def corrected(self, column: Column, use: Use) -> Addition:
+        answers = with_role(self._values, self.trial.readings[0], column, use)
+        return replace(self, answers=answers, whole=True).examined()
 
     def examined(self) -> Addition:
         """With its kind found if it can be, and every evident answer given."""
@@ -179,6 +196,8 @@ class Addition:
 
     @cached_property
     def _values(self) -> dict[str, Any]:
+        if self.whole:
+            return dict(self.answers)
         earlier = {} if self.number is None else self.destination.entries(self.section)[self.number]
         if not self.destination.names(earlier, self._file):
             earlier = {n: v for n, v in earlier.items() if n not in (*_OF_ONE_FILE, "arms")}
@@ -246,16 +265,10 @@ class Addition:
             raise InputError(question.note for question in self.questions)
         self.trial.log.raise_errors()
         destination = self.destination
-        now = project_text(destination.path, Log()) if destination.path.exists() else ""
-        if now != destination.text:
-            message = "it was changed meanwhile, and was left as it is. Add the file again."
-            raise problem("output-exists", message, str(destination.path))
         text = with_section(destination.text, self.section, self.number, self.values)
         if self.switches_to_effects:
             model = destination.sections.get("model")
             text = with_section(
                 text, "model", None if model is None else 0, {**(model or {}), "borrow": "effects"}
             )
-        validate(ProjectSettings, settings_in(text, destination.path))
-        windows = destination.text and b"\r\n" in destination.path.read_bytes()
-        return output.amend(destination.path, text.replace("\n", "\r\n") if windows else text)
+        return destination.rewrite(text)

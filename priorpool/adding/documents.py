@@ -29,6 +29,7 @@ from priorpool.importers.studies.vocabulary import CONFIRMED, TO_CONFIRM
 from priorpool.labels import label, listing
 from priorpool.log import Log
 from priorpool.questions import merged, question
+from priorpool.tables.answers import is_answers
 from priorpool.tables.compound import PAIR_FIELDS
 from priorpool.tables.read import Input
 from priorpool.workbooks.draft import write_draft
@@ -64,7 +65,7 @@ _BRACKETS = {
 
 
 def is_document(path: Path) -> bool:
-    return path.suffix.lower() in SUFFIXES
+    return path.suffix.lower() in SUFFIXES and not is_answers(path)
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,11 @@ from typing import Any
 from priorpool.questions import toml_key, toml_value
 from priorpool.settings import PROJECT_FORMAT
 
+LISTS = ("studies", "pilots", "experts")
+
 
 def section_text(name: str, values: Mapping[str, Any]) -> str:
-    lines = [f"[{name}]" if name in ("experiment", "model") else f"[[{name}]]"]
+    lines = [f"[{name}]" if name not in LISTS else f"[[{name}]]"]
     for key, value in values.items():
         if key == "columns":
             lines += (f"columns.{toml_key(role)} = {toml_value(v)}" for role, v in value.items())
@@ -26,7 +28,7 @@ def with_section(text: str, name: str, number: int | None, values: Mapping[str, 
     text = text if text.strip() else f"format = {PROJECT_FORMAT}\n"
     if number is not None:
         return _updated(text, name, number, values)
-    if name not in ("experiment", "model"):
+    if name in LISTS:
         text = re.sub(rf"(?m)^(\s*)\[\s*{name}\s*\]", rf"\1[[{name}]]", text)
     appended = f"{text.rstrip()}\n\n{section_text(name, values)}"
     try:
@@ -39,6 +41,17 @@ def with_section(text: str, name: str, number: int | None, values: Mapping[str, 
         document[name] = tomlkit.value(toml_value([*map(dict, earlier), values]))
         return tomlkit.dumps(document)
     return appended
+
+
+def without_section(text: str, name: str, number: int) -> str:
+    import tomlkit
+
+    document: Any = tomlkit.parse(text)
+    if isinstance(document[name], list) and len(document[name]) > 1:
+        del document[name][number]
+    else:
+        del document[name]
+    return tomlkit.dumps(document)
 
 
 def _updated(text: str, name: str, number: int, values: Mapping[str, Any]) -> str:

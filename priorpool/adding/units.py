@@ -19,7 +19,7 @@ from priorpool.tables.table import Table
 SomeSettings = TypeVar("SomeSettings", bound=UnitSettings)
 MOST_ARMS = 30
 _ARM = re.compile(r"arm$|^treat|^trt|^tx$|^condition|^assign|^alloc|^random|^variant|^group$|^t$")
-_ROLES = (
+ROLES = (
     "outcome",
     "exposure",
     "time",
@@ -88,7 +88,7 @@ def propose_units(
         _ask_cluster(table, columns, log)
     settings = settings.altered(**found, guess=False)
     uses = selecting_uses(table, settings)
-    for role in _ROLES:
+    for role in ROLES:
         value = getattr(settings, role, None) if role in (*stated, *found) else None
         for name in [value] if isinstance(value, str) else value or ():
             uses |= {column.position: Use(role) for column in filter(None, [table.find(name)])}

@@ -11,15 +11,20 @@ from typing import Any
 import pandas as pd
 
 from priorpool.adding.addition import Addition, Destination
+from priorpool.adding.corrections import role_words, roles_for
 from priorpool.adding.documents import Extraction, is_document
 from priorpool.adding.kinds import KINDS
 from priorpool.adding.project_file import section_text
+from priorpool.adding.sheet import marks_frame, sheet_frame
 from priorpool.api.shown import Shown
 from priorpool.errors import Choice, Question, problem
 from priorpool.files import PathLike
 from priorpool.importers.documents.draft import columns_read
 from priorpool.importers.documents.pdf.read import picture
-from priorpool.labels import label_key, quoted
+from priorpool.importers.documents.selection import ROLES
+from priorpool.importers.reading import Use
+from priorpool.labels import label_key, listing, quoted
+from priorpool.log import Log
 from priorpool.reports.content.drafts import draft_view
 from priorpool.reports.content.readings import columns_frame, left_out_frame, reading_tables
 from priorpool.reports.content.views import View
@@ -43,6 +48,15 @@ class Reading(Shown):
         return self._addition.kind
 
     @property
+    def draft(self) -> pd.DataFrame:
+        """Of a document: the rows that would be saved."""
+        return pd.DataFrame()
+
+    def picture(self) -> bytes | None:
+        """Of a PDF: the chosen table's part of the page, as PNG."""
+        return None
+
+    @property
     def header_row(self) -> int | None:
         return self._first.table.header_row if self._first else None
 
@@ -50,6 +64,38 @@ class Reading(Shown):
     def columns(self) -> pd.DataFrame:
         """Each column's header, its role (missing if unused), its arm, and some of its values."""
         return columns_frame(self._first)
+
+    @property
+    def sheet(self) -> pd.DataFrame:
+        """Its first rows as text, under the file's own row numbers and column letters."""
+        return sheet_frame(self._first.table if self._first else None, self.marks)
+
+    @property
+    def marks(self) -> pd.DataFrame:
+        """The rows that are left out and the cells with a problem: row, column, level, message."""
+        return marks_frame(
+            self._first.table if self._first else None,
+            self._addition.trial.log if self._first else Log(),
+        )
+
+    @property
+    def roles(self) -> list[str]:
+        """What a column can be given by `with_role`."""
+        return list(self._uses)
+
+    @property
+    def _uses(self) -> dict[str, Use]:
+        uses = roles_for(self._first, self._addition.trial.aim.arms) if self._first else []
+        return {role_words(use): use for use in uses}
+
+    def with_role(self, column: str, role: str) -> Reading:
+        """The reading with this column, as `columns` letters or numbers it, in another role."""
+        if self._first is None or role not in self._uses:
+            raise problem(
+                "bad-setting", f'"{role}" is not a role here. Use: {listing(self.roles, 30)}.'
+            )
+        found = self._first.table.require(f"column {column}", "to be given a role")
+        return Reading(self._addition.corrected(found, self._uses[role]))
 
     @property
     def figures(self) -> pd.DataFrame:
@@ -159,7 +205,6 @@ class DocumentReading(Reading):
 
     @property
     def draft(self) -> pd.DataFrame:
-        """The rows that would be saved."""
         return self._extraction.draft.copy()
 
     @property
@@ -188,8 +233,17 @@ class DocumentReading(Reading):
     def files(self) -> list[Path]:
         return [self._extraction.draft_path, self.written] if self.written else []
 
+    @property
+    def roles(self) -> list[str]:
+        chosen = self._extraction.chosen
+        return [] if chosen is None or chosen.found.is_stated else list(ROLES)
+
+    def with_role(self, column: str, role: str) -> Reading:
+        return self._answered(
+            {"roles": {**self._extraction.answers.get("roles", {}), column: role}}
+        )
+
     def picture(self) -> bytes | None:
-        """The chosen table's part of a PDF's page, as PNG."""
         chosen = self._extraction.chosen
         table = chosen.found.table if chosen else None
         return (

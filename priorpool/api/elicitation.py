@@ -1,4 +1,4 @@
-"""Asking experts: by workbook, or in the terminal."""
+"""Asking experts: by workbook, by web page, or in the terminal."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from pathlib import Path
 
 from priorpool import output
 from priorpool.elicitation import conversation
+from priorpool.elicitation.page import page_html
 from priorpool.elicitation.questionnaire import Questionnaire, build_questionnaire
 from priorpool.elicitation.workbook import form_bytes, safe_name
 from priorpool.errors import InputError, problem
@@ -50,26 +51,32 @@ def elicit(
     calibration: PathLike | None = None,
     overwrite: bool = False,
 ) -> list[Path]:
-    """Write a workbook for experts to fill in. `form` is "range", "quartiles" or "roulette".
+    """Write a workbook (.xlsx) or a web page (.html) for experts to fill in.
 
-    Named `experts` get a sheet each; or a file each, if `path` holds "{expert}".
+    `form` is "range", "quartiles" or "roulette". Named `experts` get a sheet each; or a file
+    each, if `path` holds "{expert}".
     `span` is the range that the roulette's bins cover.
     """
-    output_format(Path(path), ["xlsx"])
+    as_page = output_format(Path(path), ["xlsx", "html"]) == "html"
     experts = [experts] if isinstance(experts, str) else list(experts)
     files = {Path(path): experts or [""]}
     if "{expert}" in str(path):
         files = {Path(str(path).replace("{expert}", safe_name(name))): [name] for name in experts}
     if len({safe_name(name).casefold() for name in experts}) < len(experts) or not files:
         raise problem("bad-setting", "name each expert, and give them different names.")
+    if as_page and any(len(names) > 1 for names in files.values()):
+        raise problem("bad-setting", 'a page is for one expert. Put "{expert}" in its name.')
     questionnaire, inputs = _open(project, form, effects, span, calibration)
     inputs += _answer_files(Project.open(project))
     for file in files:
         output.check(file, inputs, replace=overwrite)
-    return [
-        output.write(file, functools.partial(form_bytes, questionnaire, {n: {} for n in names}))
-        for file, names in files.items()
-    ]
+
+    def content(names: list[str]) -> bytes | str:
+        if as_page:
+            return page_html(questionnaire, names[0])
+        return form_bytes(questionnaire, {name: {} for name in names})
+
+    return [output.write(file, functools.partial(content, names)) for file, names in files.items()]
 
 
 def _answer_files(project: Project) -> list[Path]:

@@ -69,8 +69,11 @@ def pool(
             raise problem("no-data", "it holds no outcomes.", str(experiment.origin))
         vague = validate(Diffuse, diffuse or {}, "diffuse")
         rules = validate(Decision, decision or {}, "decision")
+        notes = log.notes
         analysis = prepare(experiment, joined, model, vague, rules, log)
-    return _result(Loaded(analysis, joined, provenance_of(experiment, joined, log, title)), log)
+    return _result(
+        Loaded(analysis, joined, provenance_of(experiment, joined, log, title), notes), log
+    )
 
 
 def _joined(sources: Sources | Iterable[Sources] | None) -> Sources:

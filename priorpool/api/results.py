@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,16 +15,24 @@ from priorpool.diagnostics.robustness import MAX_LEAVE_OUT, Robustness
 from priorpool.errors import Note, problem
 from priorpool.files import PathLike
 from priorpool.labels import listing
+from priorpool.log import Log
 from priorpool.pooling.frames import PANDAS_3
 from priorpool.pooling.listing import prior_table, stated_table
+from priorpool.pooling.prepare import prepare
 from priorpool.pooling.results import Results
 from priorpool.project import Loaded
+from priorpool.reports.content.headline import first_paragraphs
+from priorpool.reports.content.parts import result_tables
 from priorpool.reports.content.readings import left_out_frame
+from priorpool.reports.content.table import Table
 from priorpool.reports.content.views import View, pooled_view, sources_view
 from priorpool.reports.formats import json_output
+from priorpool.settings import Diffuse, validate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from priorpool.reports.charts.canvas import Chart
 
 
 def _table(holder: str, name: str, doc: str) -> pd.DataFrame:
@@ -58,6 +68,54 @@ class Result(Shown):
     @cached_property
     def _robust(self) -> Robustness:
         return Robustness(self._results)
+
+    @property
+    def headline(self) -> list[str]:
+        """The paragraphs that open the report."""
+        return first_paragraphs(self._robust)
+
+    def varied(self, *, without: Iterable[str] = (), diffuse_weight: float | None = None) -> Result:
+        """The result with these as the settings `without` and the diffuse `weight`.
+
+        No file is read again, and none is changed. Its reports say that it is exploratory.
+        """
+        loaded, before, log = self._loaded, self._loaded.analysis, Log()
+        model = before.model.altered(without=tuple(without) or None)
+        stated = before.diffuse.model_dump() | {"weight": diffuse_weight}
+        log.warn(
+            "exploratory",
+            "this is an exploratory result: its sources or its diffuse weight are not the "
+            "project's.",
+        )
+        log.extend(loaded.reading_notes)
+        log.left_out |= {out: None for out in loaded.provenance.left_out if out.where != "[model]"}
+        with log.strict():
+            analysis = prepare(
+                before.experiment,
+                loaded.sources,
+                model,
+                validate(Diffuse, stated),
+                before.decision,
+                log,
+            )
+        provenance = replace(loaded.provenance, left_out=tuple(log.left_out))
+        return Result(
+            Results(analysis, log.notes, provenance),
+            replace(loaded, analysis=analysis, provenance=provenance),
+        )
+
+    def _tables_named(self, names: list[str]) -> list[Table]:
+        builders = result_tables(self._robust)
+        for name in set(names) - builders.keys():
+            raise problem(
+                "bad-setting", f'there is no table "{name}". Use: {listing(builders, 20)}.'
+            )
+        return [table for name in names for table in builders[name]()]
+
+    def _figures(self, names: tuple[str, ...]) -> dict[str, Chart]:
+        from priorpool.reports.analysis import build_charts
+
+        return build_charts(self._robust, names)
 
     def diagnose(self, *, max_leave_out: int = MAX_LEAVE_OUT) -> Diagnosis:
         """Add robustness checks. At most `max_leave_out` sources are left out in turn."""

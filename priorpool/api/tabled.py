@@ -51,6 +51,9 @@ class Tabled(Shown):
     def _view(self) -> View:
         return self._shown
 
+    def _figures(self, names: tuple[str, ...]) -> dict[str, Chart]:
+        return self._charts()
+
     def _chart(self, name: str | None) -> Chart:
         charts = self._charts()
         if name not in charts and (name or not charts):

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -71,6 +72,7 @@ class Questionnaire:
     calibration: tuple[str, ...]
     measure: Measure
     about: tuple[str, ...] = ()  # the study and its arms, in the researcher's words
+    described: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def it(self) -> str:
@@ -78,6 +80,18 @@ class Questionnaire:
         if not self.measure.natural:
             return f"true {self.measure.title}"
         return f"true difference in the {noun}" if self.control else f"true {noun}"
+
+    def title(self, labels: tuple[str, ...]) -> str:
+        """One of `rows`, in the researcher's words."""
+        arm = self.described.get(labels[0], labels[0]) + f", against {self.control}" * bool(
+            self.control
+        )
+        groups = [
+            f"{header}: {text}"
+            for header, text in zip(self.headers[1:], labels[1:], strict=True)
+            if header not in ("Compared with", "Measure")
+        ]
+        return arm[:1].upper() + arm[1:] + f" ({', '.join(groups)})" * bool(groups)
 
     def prompt(self, blank: Blank) -> str:
         return blank.prompt.replace("{it}", self.it)
@@ -174,6 +188,7 @@ def build_questionnaire(
                 ],
             )
         ),
+        analysis.experiment.described,
     )
 
 

@@ -18,10 +18,10 @@ from priorpool.errors import InputError, problem
 from priorpool.files import Origin
 from priorpool.importers.experts.answers import Answers
 from priorpool.importers.experts.read import expert_sheets
-from priorpool.importers.experts.vocabulary import NAME_PROMPT
 from priorpool.labels import label_key
 from priorpool.log import Log
 from priorpool.settings import ExpertSettings
+from priorpool.tables.answers import NAME_PROMPT
 from priorpool.tables.read import Input
 
 Values = dict[Key, float | str]

@@ -21,7 +21,8 @@ from priorpool.elicitation.questionnaire import (
     Questionnaire,
 )
 from priorpool.files import column_letter
-from priorpool.importers.experts.vocabulary import FORM_FORMAT, FORM_MARK, NAME_PROMPT
+from priorpool.importers.experts.vocabulary import FORM_FORMAT
+from priorpool.tables.answers import FORM_MARK, NAME_PROMPT
 from priorpool.workbooks.archives import today
 from priorpool.workbooks.spreadsheets import (
     BOLD,

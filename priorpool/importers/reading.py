@@ -143,9 +143,9 @@ def leave_out(table: Table, rows: Array, names: Categories, reason: str, log: Lo
     if len(sources.names) > MOST_LISTED or sources.blank.all():
         if len(found):
             place = f"{table.origin}, {counted(len(found), 'row')}"
-            log.leave_out(listing(sources.names, 3), reason, place)
+            log.leave_out(listing(sources.names, 3), reason, place, table.rows[found])
         return
     for code, name in enumerate(sources.names):
         numbers = table.rows[found[sources.codes == code]]
         place = f"{table.origin}, row{'s' * (len(numbers) > 1)} {listing(numbers, 4)}"
-        log.leave_out(name, reason, place)
+        log.leave_out(name, reason, place, numbers)

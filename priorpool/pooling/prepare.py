@@ -8,7 +8,7 @@ from priorpool.errors import problem
 from priorpool.experiment import Experiment
 from priorpool.families import BINARY, COUNT
 from priorpool.importers.experiment import planned_experiment
-from priorpool.labels import label_key, listing
+from priorpool.labels import label_key, listing, suggestion
 from priorpool.log import Log
 from priorpool.measures import MEASURES
 from priorpool.pooling.advice import advise
@@ -17,7 +17,7 @@ from priorpool.pooling.analysis import Analysis, outcome_family
 from priorpool.pooling.observed import cell_family
 from priorpool.pooling.settling import settled
 from priorpool.settings import Decision, Diffuse, ExperimentSettings, Model
-from priorpool.sources import Context, Sources
+from priorpool.sources import Claims, Context, Sources
 
 
 def prepare(
@@ -42,9 +42,8 @@ def prepare(
     )
     where = str(experiment.origin) if experiment.origin else None
     families = outcome, cell_family(outcome, experiment.cells)
-    lineup = align(
-        sources.claims(context, log), layout, experiment.cells.share, model, *families, log
-    )
+    claims = _without(sources.claims(context, log), model.without or (), log)
+    lineup = align(claims, layout, experiment.cells.share, model, *families, log)
     analysis = Analysis(experiment, lineup, model, diffuse, decision)
     _check_settings(analysis, log)
     _check_effects(analysis, log)
@@ -65,6 +64,24 @@ def prepare(
     elif not log.errors:
         advise(analysis, sources, log)
     return analysis
+
+
+def _without(claims: list[Claims], names: tuple[str, ...], log: Log) -> list[Claims]:
+    """A panel that enters as one source is left out by its own name."""
+    if not names:
+        return claims
+    known = {label_key(n): n for part in claims for n in (*part.source.names, part.panel) if n}
+    for name in names:
+        if label_key(name) in known:
+            log.leave_out(known[label_key(name)], "named in without", "[model]")
+        else:
+            hint = suggestion(name, list(known.values())) or " Remove it."
+            log.error(
+                "bad-setting", f'without names "{name}", which is no source.{hint}', "[model]"
+            )
+    keys = set(map(label_key, names))
+    kept = (part for part in claims if label_key(part.panel or "") not in keys)
+    return [rest for part in kept if len(rest := part.take(~part.source.among(names)))]
 
 
 def _check_settings(analysis: Analysis, log: Log) -> None:

@@ -21,6 +21,7 @@ from priorpool.log import Log, Progress, no_progress
 from priorpool.questions import question
 from priorpool.settings import FileSettings
 from priorpool.tables import datasets
+from priorpool.tables.answers import answer_tables, is_answers
 from priorpool.tables.column import Column, joined_column
 from priorpool.tables.grid import Grid, Sheet
 from priorpool.tables.header import Header, find_header
@@ -150,6 +151,8 @@ def _open(
     if kind in _DATASETS:
         with reporting_damage(origin.name):
             return [_DATASETS[kind](path, origin, settings, log)]
+    if kind == "text" and is_answers(path):
+        return answer_tables(path, origin, settings, log)
     origin = replace(origin, lettered=True)
     if kind in WORKBOOKS:
         given.sheets[:] = given.sheets or open_sheets(path, origin, kind)

@@ -19,6 +19,7 @@ from priorpool.importers.pivot import Pivot
 from priorpool.labels import header_key, listing, suggestion
 from priorpool.log import Log
 from priorpool.settings import ExpertSettings
+from priorpool.tables.answers import NAME_PROMPT
 from priorpool.tables.column import Column
 from priorpool.tables.table import Recogniser, Role, Table, recognise_names
 
@@ -92,7 +93,7 @@ class Answers:
     @property
     def name(self) -> str:
         """The name typed above a form."""
-        prompt = header_key(vocabulary.NAME_PROMPT)
+        prompt = header_key(NAME_PROMPT)
         typed = (
             row[1] for row in self.table.preamble if header_key(row[0]) == prompt and len(row) > 1
         )

@@ -236,8 +236,9 @@ def check_rows(
     if "statistic" in found:
         roles |= set(map(vocabulary.named_answer, found["statistic"].labels().names))
     by_quantiles = any(isinstance(vocabulary.answer_key(name), float) for name in roles)
+    answered = found["low"].contents.filled if "low" in found else len(table)
     sure = (
-        ("confidence" in found and found["confidence"].contents.filled == len(table))
+        ("confidence" in found and found["confidence"].contents.filled >= answered)
         or settings.confidence
         or by_quantiles
     )

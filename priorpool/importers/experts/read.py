@@ -24,6 +24,7 @@ from priorpool.output import is_backup
 from priorpool.questions import question
 from priorpool.settings import ExpertSettings
 from priorpool.sources import Sources
+from priorpool.tables.answers import FORM_MARK, is_answers
 from priorpool.tables.read import Input, read_tables
 from priorpool.tables.selection import RowFilter
 from priorpool.tables.table import Table
@@ -131,13 +132,15 @@ def files_named(given: Input) -> list[Input]:
     files = [
         Input(Origin(str(typed / match) if path.is_dir() else match, root / match))
         for match in sorted(matches)
-        if Path(match).suffix.lower() in TABLE_ENDINGS
+        if (Path(match).suffix.lower() in TABLE_ENDINGS or is_answers(root / match))
         and not Path(match).name.startswith("~$")
         and not is_backup(root / match)
     ]
     if not files:
         raise problem(
-            "missing-file", "there are no workbooks or CSV files here. Check the name.", name
+            "missing-file",
+            "there are no workbooks, CSV files or answers here. Check the name.",
+            name,
         )
     return files
 
@@ -173,7 +176,7 @@ def _ask_for_a_sheet(tables: list[Table], given: Input, log: Log) -> None:
 
 def _check_version(table: Table) -> None:
     for row in table.preamble:
-        version = row[-1].removeprefix(vocabulary.FORM_MARK).strip()
+        version = row[-1].removeprefix(FORM_MARK).strip()
         if version != row[-1] and version.isdigit() and int(version) > vocabulary.FORM_FORMAT:
             message = "a later version of priorpool made this form. Upgrade priorpool to read it."
             raise problem("newer-format", message, str(table.origin))

@@ -5,13 +5,12 @@ from __future__ import annotations
 import re
 
 from priorpool.importers.studies.headers import words_in
+from priorpool.tables.answers import FORM_MARK
 from priorpool.tables.compound import NUMBER
 from priorpool.tables.numbers import parse_number, plain_signs
 from priorpool.tables.table import Table, header_keys
 
 FORM_FORMAT = 1
-FORM_MARK = "priorpool expert form"
-NAME_PROMPT = "Your name"
 
 _WORDS = {
     "expert": "expert,expertname,name,forecaster,respondent,judge,source",

@@ -7,8 +7,8 @@ from dataclasses import replace
 from priorpool.diagnostics.robustness import Robustness
 from priorpool.printing import printable
 from priorpool.reports.content import estimates, evidence, record, robustness
-from priorpool.reports.content.decisions import decision_sentences, decisions_table
-from priorpool.reports.content.headline import keeps_to_overall, opening, overall_rows
+from priorpool.reports.content.decisions import decisions_table
+from priorpool.reports.content.headline import first_paragraphs, keeps_to_overall, overall_rows
 from priorpool.reports.content.methods import methods_text
 from priorpool.reports.content.naming import Naming
 from priorpool.reports.content.outline import Document, Section, filled, warnings_of
@@ -28,13 +28,12 @@ def build_document(robust: Robustness, review: Review) -> Document:
         experiment.settings.description,
         naming.overview,
     ]
-    decided = map(printable, decision_sentences(naming, robust.decisions))
     main = _main_text(naming, robust, review)
     return Document(
         printable(title or f"Pooled evidence: {experiment.outcome_name}"),
         printable(" ".join(filter(None, overview))),
         today(),
-        [*opening(naming, robust), *decided],
+        first_paragraphs(robust),
         [*evidence.funnel_warnings(review, naming), *warnings_of(results.notes)],
         filled([*main, *_appendix(naming, robust, review, main)]),
         [

@@ -12,6 +12,7 @@ from priorpool.diagnostics.robustness import Robustness
 from priorpool.diagnostics.verdicts import APPROXIMATE
 from priorpool.labels import listing
 from priorpool.printing import printable
+from priorpool.reports.content.decisions import decision_sentences
 from priorpool.reports.content.naming import Naming
 from priorpool.sources import DIFFUSE
 
@@ -71,7 +72,15 @@ def _lead(naming: Naming, row: Row, effect: bool) -> str:
     )
 
 
-def opening(naming: Naming, robust: Robustness) -> list[str]:
+def first_paragraphs(robust: Robustness) -> list[str]:
+    naming = Naming(robust.analysis)
+    return [
+        *_opening(naming, robust),
+        *map(printable, decision_sentences(naming, robust.decisions)),
+    ]
+
+
+def _opening(naming: Naming, robust: Robustness) -> list[str]:
     effect = naming.analysis.layout.has_effects
     verdicts = robust.verdicts[robust.verdicts["about"] == ("effect" if effect else "cell")]
     rows, judged = (

@@ -136,5 +136,9 @@ def render(kind: str, context: Mapping[str, Any], template: Path | None = None) 
         raise problem("bad-template", message, f"{template}{line}") from error
 
 
+def bundled_html(name: str, **context: Any) -> str:
+    return _environment("html").get_template(name).render(context)
+
+
 def notebook_html(view: View) -> str:
-    return _environment("html").get_template("notebook.html.j2").render(view=view, extent=NOTEBOOK)
+    return bundled_html("notebook.html.j2", view=view, extent=NOTEBOOK)

@@ -1,0 +1,51 @@
+"""The file that the experts' page saves, as the sheets of the form that it stands for."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from priorpool import limits
+from priorpool.errors import problem
+from priorpool.files import Origin
+from priorpool.log import Log
+from priorpool.settings import FileSettings
+from priorpool.tables.datasets import table_from_frame
+from priorpool.tables.kinds import reporting_damage
+from priorpool.tables.table import Table
+from priorpool.tables.text import read_text
+
+ANSWERS_MARK, ANSWERS_FORMAT = "priorpool expert answers", 1
+FORM_MARK, NAME_PROMPT = "priorpool expert form", "Your name"
+
+
+def is_answers(path: Path) -> bool:
+    """By its first key, so that it may be saved under any name or in any encoding."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as stream:
+        start = stream.read(200).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \r\n\t")
+    return start.startswith(b"{") and f'"{ANSWERS_MARK}"'.encode() in start
+
+
+def answer_tables(path: Path, origin: Origin, settings: FileSettings, log: Log) -> list[Table]:
+    limits.TEXT_DOCUMENT_BYTES.enforce(path.stat().st_size, origin.name)
+    text = read_text(path, origin.name, settings.encoding, log)
+    try:
+        content = json.loads(text)
+    except ValueError:
+        message = "these answers are cut short or were altered. Ask the expert to save them again."
+        raise problem("unreadable-file", message, origin.name) from None
+    with reporting_damage(origin.name):
+        if content[ANSWERS_MARK] > ANSWERS_FORMAT:
+            message = "a later version of priorpool made this form. Upgrade priorpool to read it."
+            raise problem("newer-format", message, origin.name)
+        preamble = ((FORM_MARK,), (NAME_PROMPT, str(content["expert"])))
+        tables = (
+            table_from_frame(pd.DataFrame(rows), replace(origin, sheet=name), settings)
+            for name, rows in content["sheets"].items()
+        )
+        return [replace(table, preamble=preamble) for table in tables]
