@@ -101,7 +101,9 @@ def elicit(
 @click.option("--name", help="The study's name. [default: the file's]")
 @click.option(
     "--kind",
-    type=click.Choice(["arms", "regression", "effects", "arms-in-rows", "arms-in-columns"]),
+    type=click.Choice(
+        ["arms", "regression", "effects", "arms-in-rows", "arms-in-columns", "arms-in-panels"]
+    ),
     help="If the table's layout is misjudged.",
 )
 @click.option(

@@ -71,6 +71,7 @@ function keepFocus() {
 }
 
 document.addEventListener("DOMContentLoaded", () => {
+  document.documentElement.lang = "en";
   new MutationObserver(keepFocus).observe(document.body, { childList: true, subtree: true });
   Shiny.addCustomMessageHandler("working", showWork);
   Shiny.addCustomMessageHandler("download", ({ address }) => {

@@ -1,5 +1,7 @@
-"""Driving Chromium."""
+"""Driving Chromium, and running the app for it."""
 
+import subprocess
+import sys
 from contextlib import contextmanager
 
 from playwright.sync_api import sync_playwright
@@ -13,6 +15,21 @@ def chromium():
     path = program("chromium", "chromium-browser", "google-chrome")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=path)
+
+
+@contextmanager
+def serving(folder, *options):
+    """The address that the app prints. It must log no failure."""
+    command = [sys.executable, "-m", "priorpool", "app", folder, "--no-browser", *options]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, **pipes) as server:
+        try:
+            yield server.stdout.readline().strip()
+        finally:
+            server.terminate()
+            log = server.communicate(timeout=60)[1]
+            print(log)
+    assert "Traceback" not in log
 
 
 @contextmanager

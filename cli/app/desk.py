@@ -41,10 +41,11 @@ class Desk:
         self.project = reactive.calc(self._project)
         self._actions: dict[str, Action] = {}
 
-        @reactive.effect
-        def watch() -> None:
-            reactive.invalidate_later(LOOK_EVERY)
-            self.look()
+        watching = asyncio.create_task(self._watch())
+
+        @session.on_ended
+        def stop() -> None:
+            watching.cancel()
 
         @reactive.effect
         @reactive.event(session.input.action)
@@ -57,6 +58,13 @@ class Desk:
         except pp.InputError as error:
             return str(error)
         return project.version
+
+    async def _watch(self) -> None:
+        while True:
+            await asyncio.sleep(LOOK_EVERY)
+            async with reactive.lock():
+                self.look()
+                await reactive.flush()
 
     def look(self) -> None:
         """Take up any change to the files."""
@@ -116,7 +124,7 @@ class Desk:
             except pp.InputError as error:
                 return notes_list(error.problems)
 
-        self._session.output(render.ui(guarded), id=build.__name__)
+        self._session.output(id=build.__name__)(render.ui(guarded))
 
     def action(self, handle: Action) -> Action:
         """It runs when a control of its name is used."""

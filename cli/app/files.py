@@ -121,6 +121,10 @@ def files_page(desk: Desk) -> Tag:
         await advance(lambda reading: reading.answer({"corrections": {str(row): {name: text}}}))
 
     @desk.action
+    async def rename(typed: list[Any]) -> None:
+        await advance(lambda reading: reading.answer({"name": typed[1]}))
+
+    @desk.action
     async def confirm(row: int) -> None:
         await advance(lambda reading: reading.answer({"confirmed": [row]}))
 
@@ -157,7 +161,7 @@ def _overview(project: pp.ProjectFile) -> Tag:
                 "remove",
                 entry,
                 aria_label=f"Remove {entry[2]}",
-                data_ask=f"Take {entry[2]} and its settings out of the project? The file itself is kept.",
+                data_ask=f"Take {entry[2]} and its settings out? The file itself is kept.",
             ),
         )
         for entry in project.entries

@@ -145,7 +145,10 @@ def _rule_form(decision: dict[str, Any]) -> Tag:
     parts = []
     for rule, title in RULES.items():
         stated = decision.get(rule, [])
-        conditions = [*([stated] if isinstance(stated, dict) else stated), {}]
+        conditions: list[dict[str, float]] = [
+            *([stated] if isinstance(stated, dict) else stated),
+            {},
+        ]
         rows = (_condition(f"{rule}-{at}", given) for at, given in enumerate(conditions))
         parts.append(tags.fieldset(tags.legend(f"{title} if all of these hold"), *rows))
     return tags.form(

@@ -142,7 +142,8 @@ def _sheet(reading: pp.Reading) -> TagChild:
         )
         # A run of rows that are left out for one reason needs it only once.
         before = {mark["message"] for mark in marks.get(int(str(number)) - 1, ())}
-        for mark in (m for m in marks[number] if m["message"] not in before or m["column"]):
+        remarks = [m for m in marks[number] if m["level"] == "left out"] or marks[number]
+        for mark in (m for m in remarks if m["message"] not in before or m["column"]):
             remark = f"{mark['level'].capitalize()}: {mark['message']}"
             rows.append(
                 tags.tr(tags.td(), tags.td(remark, colspan=str(len(columns))), class_="remark")
@@ -178,7 +179,9 @@ def _document(reading: pp.Reading) -> TagChild:
     how = tags.details(
         tags.summary("How each column is read"), tags.ul(*columns, class_="files"), id="how"
     )
-    return tags.div(page, tags.div(*cards, how), class_="beside")
+    name = tags.input(value=draft["study"].iloc[0], id="study", **acting("rename"))
+    study = tags.label("Study", name) if draft["study"].nunique() == 1 else None
+    return tags.div(page, tags.div(study, *cards, how), class_="beside")
 
 
 def _drafted_row(at: int, row: dict[Any, Any], names: list[str]) -> Tag:
@@ -211,6 +214,7 @@ def _drafted_row(at: int, row: dict[Any, Any], names: list[str]) -> Tag:
     )
     return tags.fieldset(
         tags.legend(f"Printed as {row['as printed']}", " · confirmed" * done),
+        tags.small(" · ".join(str(row[n]) for n in ("row", "column") if _is_given(row.get(n)))),
         tags.div(*fields, class_="row"),
         review,
         class_="warning" if waits else None,

@@ -22,7 +22,7 @@ from .widgets import (
     same_as,
 )
 
-_BUILT_IN = ("diffuse", "combined")
+_BUILT_IN = {"diffuse", "combined"}
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Trial:
 def result_page(desk: Desk) -> Tag:
     # A trial belongs to one version of the project, and lapses with it.
     tried = reactive.value[tuple[object, Trial] | None](None)
-    resets, deep = reactive.value(0), reactive.value(False)
+    resets, switched, deep = reactive.value(0), reactive.value(0), reactive.value(False)
 
     def has_data() -> bool:
         return any(section == "experiment" for section, *_ in desk.project().entries)
@@ -85,19 +85,20 @@ def result_page(desk: Desk) -> Tag:
 
     @desk.view
     async def switches() -> TagChild:
-        weights = (await saved()).weights
+        names = {*(await saved()).weights["source"], *Trial.of(desk.project()).without}
         resets()
         with reactive.isolate():
-            now = trial()
-        names = sorted(
-            {*weights["source"], *Trial.of(desk.project()).without} - {*_BUILT_IN}, key=str.casefold
-        )
-        usual = weights.loc[weights["source"] == "diffuse", "prior_weight"].min()
-        return (
-            _switches(names, now, round(100 * (usual if now.weight is None else now.weight)))
-            if names
-            else None
-        )
+            return _switches(sorted(names - _BUILT_IN, key=str.casefold), trial().without)
+
+    @desk.view
+    async def slider() -> TagChild:
+        """Until it is moved, it follows the sources: the diffuse one counts as one of them."""
+        resets(), switched(), desk.version()
+        with reactive.isolate():  # drawn afresh while it is moved, it would lose the latest keys
+            weight, weights = trial().weight, (await shown()).weights
+        if weight is None:
+            weight = weights.loc[weights["source"] == "diffuse", "prior_weight"].min()
+        return _slider(round(100 * weight))
 
     @desk.view
     async def keeping() -> TagChild:
@@ -153,12 +154,9 @@ def result_page(desk: Desk) -> Tag:
     @desk.action
     async def switch(change: list[Any]) -> None:
         (name, on), now = change, trial()
-        tried.set(
-            (
-                desk.version(),
-                replace(now, without=now.without - {name} if on else now.without | {name}),
-            )
-        )
+        without = now.without - {name} if on else now.without | {name}
+        tried.set((desk.version(), replace(now, without=without)))
+        switched.set(switched() + 1)
 
     @desk.action
     async def weigh(change: list[Any]) -> None:
@@ -188,12 +186,12 @@ def result_page(desk: Desk) -> Tag:
     return tags.div(ui.output_ui("result"))
 
 
-def _switches(names: list[str], now: Trial, percent: int) -> list[Tag]:
+def _switches(names: list[str], without: frozenset[str]) -> TagChild:
     boxes = (
         tags.label(
             tags.input(
                 type="checkbox",
-                checked=name not in now.without,
+                checked=name not in without,
                 id=f"source-{at}",
                 **acting("switch", name),
             ),
@@ -202,13 +200,16 @@ def _switches(names: list[str], now: Trial, percent: int) -> list[Tag]:
         )
         for at, name in enumerate(names)
     )
-    slider = tags.input(
+    sources = tags.fieldset(tags.legend("Sources"), tags.div(*boxes, class_="switches"))
+    return [tags.h2("What if"), sources, ui.output_ui("slider")] if names else None
+
+
+def _slider(percent: int) -> list[Tag]:
+    field = tags.input(
         type="range", min="0", max="100", value=str(percent), id="weight", **acting("weigh")
     )
     return [
-        tags.h2("What if"),
-        tags.fieldset(tags.legend("Sources"), tags.div(*boxes, class_="switches")),
-        tags.label(tags.span("Diffuse weight ", tags.output(f"{percent}%")), slider, for_="weight"),
+        tags.label(tags.span("Diffuse weight ", tags.output(f"{percent}%")), field, for_="weight"),
         tags.p(
             "The prior chance that no source applies. At 100%, nothing is borrowed.",
             class_="caption",

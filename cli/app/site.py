@@ -5,7 +5,7 @@ from __future__ import annotations
 from importlib import resources
 from pathlib import Path
 
-from htmltools import Tag, tags
+from htmltools import HTMLDependency, Tag, TagList, tags
 from shiny import App, Inputs, Outputs, Session, ui
 from starlette.applications import Starlette
 from starlette.requests import Request
@@ -45,15 +45,19 @@ async def _asset(request: Request) -> Response:
     return Response(content, media_type=_ASSETS[name])
 
 
-def _frame() -> Tag:
-    head = tags.head(
+def _frame() -> TagList:
+    head = ui.head_content(
         tags.title("priorpool"),
         tags.meta(name="viewport", content="width=device-width, initial-scale=1"),
         tags.link(rel="icon", href="data:,"),
         *(tags.link(rel="stylesheet", href=name) for name in _ASSETS if name.endswith(".css")),
         tags.script(src="app.js"),
     )
-    body = tags.body(
+    # A later version wins. Shiny's spinners need an inline script, which the guard forbids.
+    no_spinners = HTMLDependency("shiny-busy-indicators", "9999")
+    return TagList(
+        head,
+        no_spinners,
         tags.header(ui.output_ui("name"), ui.output_ui("pages"), id="top"),
         tags.div(tags.span(), tags.progress(), id="working", role="status", hidden=True),
         tags.p(
@@ -65,7 +69,6 @@ def _frame() -> Tag:
         tags.div(ui.output_ui("notices"), role="alert", id="alerts"),
         tags.main(ui.output_ui("page")),
     )
-    return tags.html(head, body, lang="en")
 
 
 def _serve(desk: Desk) -> None:

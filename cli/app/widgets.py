@@ -43,10 +43,14 @@ def number(label: str, name: str, value: object = None, **attributes: Any) -> Ta
 def notes_list(notes: Iterable[pp.Note], folded: bool = True) -> Tag:
     """Errors and warnings in full; plain notes behind a fold."""
     notes = sorted(notes, key=lambda note: ("error", "warning", "info").index(note.level))
-    items = [tags.p(str(note), class_=f"note {note.level}") for note in notes]
+    items = [tags.p(_sentence(note), class_=f"note {note.level}") for note in notes]
     shown = sum(note.level != "info" or not folded for note in notes)
     rest = tags.details(tags.summary(f"Notes ({len(items) - shown})"), *items[shown:])
     return tags.div(*items[:shown], rest if items[shown:] else None)
+
+
+def _sentence(note: pp.Note) -> str:
+    return str(note) if note.where else note.message[:1].upper() + note.message[1:]
 
 
 def headline(paragraphs: Iterable[str]) -> Tag:

@@ -49,5 +49,10 @@ def sheet_frame(table: Table | None, marks: pd.DataFrame) -> pd.DataFrame:
         return pd.DataFrame()
     troubled = set(marks.loc[marks["level"] != "left out", "row"])
     shown = [at for at, row in enumerate(table.rows.tolist()) if at < MOST_ROWS or row in troubled]
-    texts = {column_letter(c.position): [c.shown(at) for at in shown] for c in table.columns}
+    texts = {
+        column_letter(c.position): [
+            c.value_labels.get(c.values.iloc[at], c.shown(at)) for at in shown
+        ]
+        for c in table.columns
+    }
     return pd.DataFrame(texts, index=table.rows[shown], dtype=object)

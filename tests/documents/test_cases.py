@@ -110,6 +110,20 @@ COUNTS = arms(["Drug", "Placebo"], n=[50, 40], events=[4, 6])
         ),
         ("|Drug|Placebo|n1|n2\nMood, mean (SD)|6.1 (1.5)|5.2 (1.6)|50|40", "", {}, MEANS),
         ("|Drug|Placebo\nMood|50, 6.1 (1.5)|40, 5.2 (1.6)", "Values are means (SD).", {}, MEANS),
+        (
+            "|M|SD\nDrug (n=50)\nMood|6.1|1.5\nSleep|7.0|1.0\n"
+            "Placebo (n=40)\nMood|5.2|1.6\nSleep|6.5|1.1",
+            "",
+            {"row": "Mood"},
+            MEANS,
+        ),
+        (
+            "Score|Arm|n|Mean (SD)\n|Drug|50|7.0 (1.0)\nSleep|Placebo|40|6.5 (1.1)\n"
+            "|Drug|50|6.1 (1.5)\nMood\n|Placebo|40|5.2 (1.6)",
+            "",
+            {"row": "Mood"},
+            MEANS,
+        ),
         (f"{ARMS}\nRelapse (n)|4|6", "Data are mean ± SD.", {}, COUNTS),
         (f"{ARMS}\nRelapse|4|6", "Data are numbers of participants.", {}, COUNTS),
         (
@@ -160,6 +174,16 @@ def test_layouts(table, text, notes, choice, expected):
             f"{ARMS}|Risk ratio (95% CI)\nRelapse, n (%)|5 (10)|12 (30)|3.00 (1.15 to 7.81)",
             "",
             "control over treatment",
+        ),
+        (
+            "|M|SD\nPain control\nA|6.1|1.5\nB|7.0|1.0\nSleep\nA|5.2|1.6\nB|6.5|1.1",
+            "",
+            "subheadings were taken",
+        ),
+        (
+            "Arm|n|Mean (SD)\nPlacebo|40|5.2 (1.6)\n|50|6.1 (1.5)",
+            "",
+            "6.1 (1.5), in the next row",
         ),
         ("|Red|Blue\nMood, mean (SD)|6.1 (1.5)|5.2 (1.6)", "", "taken for the arms"),
         ("|Cash|N\nIncome|8.5|900\n|(3.1)|", "Standard errors in parentheses.", "coefficient"),

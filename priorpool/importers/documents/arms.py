@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 from priorpool.importers.documents.headings import Heading, describe
 from priorpool.importers.documents.legends import CONTROL, CONTROL_SUMMARY, words
@@ -24,6 +25,9 @@ _ARM_WORD = words(r"\b(group|arm|intervention|treat(ment|ed)|therapy|experimenta
 _CONTROL_ARM = words(
     rf"(?:(?:pure|active|the) )?{CONTROL.pattern}(?: (?:group|arm|condition))?(?: \(.*)?"
 )
+
+
+_ENDS_AS_CONTROL = words(rf"{CONTROL.pattern}(?<!controls)(?: (?:group|arm|condition))?$")
 
 
 def is_control_row(label: str) -> bool:
@@ -59,6 +63,25 @@ def evidence_for_rows(table: Shaped, columns: Sequence[Heading]) -> int:
         part.is_time or not part.name for c in columns if not c.is_effect for part in c.parts
     )
     return int(unnamed or sum(column.is_size for column in columns) == 1)
+
+
+def panels_are_arms(table: Shaped) -> bool:
+    """One subheading names the control, the rows repeat under each, and nothing else is an arm."""
+    columns = [describe(*texts) for texts in table.headers]
+    if max(evidence_for_columns(table, columns), evidence_for_rows(table, columns)) > 1:
+        return False
+    panels = {row.sections[0] for row in table.rows if row.sections}
+    labels = {row.label.casefold() for row in table.rows}
+    controls = [panel for panel in panels if _ENDS_AS_CONTROL.search(describe(panel).name)]
+    return bool(controls) and len(panels) > 1 and len(labels) < 0.7 * len(table.rows)
+
+
+def with_panels_as_arms(table: Shaped) -> Shaped:
+    rows = (
+        replace(row, labels=(*row.labels, "".join(row.sections[:1])), sections=row.sections[1:])
+        for row in table.rows
+    )
+    return replace(table, stubs=(*table.stubs, "Arm"), rows=tuple(rows))
 
 
 def arm_label_column(table: Shaped) -> int:

@@ -18,6 +18,7 @@ from priorpool.importers.documents.locations import location_of
 from priorpool.importers.documents.sizes import size_of
 
 _REGRESSION = words(r"coefficient|regress|\bOLS\b|treatment effects|to.treat (?:est|eff)")
+_BETWEEN = words(r"(?:\w+ )?differences? (?:between|from|vs|versus)")
 _SIZED = re.compile(r"(\d+), (\S+ ?[(±].*)")
 _RESULTS = ("", *LOCATIONS)
 
@@ -102,7 +103,7 @@ class ByArm:
 
     def _is_effect_row(self, cell: Cell) -> bool:
         """Such as "Difference vs placebo", which leaves one arm's column empty."""
-        if not cell.side.is_effect:
+        if not (cell.side.is_effect or _BETWEEN.match(cell.section.rpartition(" / ")[2])):
             return False
         rivals = [other for other in self.cells.beside(cell) if other.arm != cell.arm]
         controls = [other for other in rivals if CONTROL.search(other.arm)]

@@ -175,6 +175,11 @@ def _arms(
             and other.entry.asides
         ):
             yield f"{other.text}, in the same row, could not be tied to an arm."
+    if cells.arms_in_rows and not others:
+        for other in cells.column(cell.column):
+            unread = other.place not in used and other.entry and other.entry.asides
+            if unread and other.statistic == cell.statistic and abs(other.row - cell.row) == 1:
+                yield f"{other.text}, in the next row, could not be tied to an arm."
     places = {other.place for other in others}
     rivals = [f for f in findings if (f.row, f.column) in places]
     if any(rival.location != finding.location for rival in rivals):

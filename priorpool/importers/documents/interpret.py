@@ -6,7 +6,12 @@ import re
 from collections.abc import Mapping
 
 from priorpool.importers.documents import legends
-from priorpool.importers.documents.arms import ARM_STUB, is_control_row
+from priorpool.importers.documents.arms import (
+    ARM_STUB,
+    is_control_row,
+    panels_are_arms,
+    with_panels_as_arms,
+)
 from priorpool.importers.documents.by_arm import ByArm
 from priorpool.importers.documents.cells import Cells
 from priorpool.importers.documents.checks import check_table
@@ -23,8 +28,9 @@ from priorpool.importers.documents.regressions import (
 from priorpool.importers.documents.shape import Shaped
 
 ARMS, REGRESSION, EFFECTS = "arms", "regression", "effects"
-_ARMS_IN_ROWS = {"arms-in-rows": True, "arms-in-columns": False, EFFECTS: False}
-KINDS = (ARMS, REGRESSION, EFFECTS, "arms-in-rows", "arms-in-columns")
+_PANELS = "arms-in-panels"
+_ARMS_IN_ROWS = {"arms-in-rows": True, _PANELS: True, "arms-in-columns": False, EFFECTS: False}
+KINDS = (ARMS, REGRESSION, EFFECTS, "arms-in-rows", "arms-in-columns", _PANELS)
 _MODELLED = words(
     r"regress|coefficient|\bOLS\b|dependent variable|probit|logit|\bmodels?\b|estimates"
 )
@@ -77,7 +83,12 @@ def interpreted(
     if kind == REGRESSION:
         findings, cells = list(regression_findings(table, roles or {})), None
     else:
-        cells = Cells(table, roles or {}, _ARMS_IN_ROWS.get(kind))
+        if kind == ARMS and panels_are_arms(table):
+            kind = _PANELS
+            if not any(is_control_row(row.section) for row in table.rows):
+                doubt = doubt or "The subheadings were taken for the arms; see --kind."
+        laid_out = with_panels_as_arms(table) if kind == _PANELS else table
+        cells = Cells(laid_out, roles or {}, _ARMS_IN_ROWS.get(kind))
         findings = ByArm(cells, as_effects=kind == EFFECTS).findings()
         if not cells.is_clear:
             side = "rows" if cells.arms_in_rows else "columns"

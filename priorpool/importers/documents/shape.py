@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -20,6 +21,7 @@ from priorpool.importers.documents.printed import NOTE, Place, Printed, caption_
 
 _FILLER = words(r"yes|no|[yn]|n[./]?[ar]\.?|ns|n[de]|ref\w*\.?|x|\W+|none|all|ols|iv|2sls")
 _SIZE = words(r"\W*n ?= ?[\d, ]+\W*")
+_RULE = re.compile(r"[-_–—]{3,}")
 _PANEL = words(r"panel\b")
 
 
@@ -120,7 +122,7 @@ def shape(table: Printed) -> Shaped | None:
     headers = [_headings(column) for column in zip(*(x.cells for x in lines[:start]), strict=True)]
     headers = headers or [()] * len(lines[0].cells)
     body = _Body(first)
-    for line in lines[start:]:
+    for line in _with_centred_labels(lines[start:], first):
         body.add(line)
     stubs, text = tuple(map(" ".join, headers[:first])), " ".join([*notes, table.notes]).strip()
     rows = tuple(_under_parents(body.rows))
@@ -156,7 +158,7 @@ def _without_idle_columns(lines: list[_Line]) -> list[_Line]:
 def _headings(texts: tuple[str, ...]) -> tuple[str, ...]:
     """A line such as "(n = 40)" finishes the heading above it."""
     found: list[str] = []
-    for text in dict.fromkeys(filter(None, texts)):
+    for text in dict.fromkeys(text for text in texts if text and not _RULE.fullmatch(text)):
         if found and _SIZE.fullmatch(tidy(text)) and not MODEL_NUMBER.fullmatch(found[-1]):
             found[-1] += f" {text}"
         else:
@@ -197,6 +199,31 @@ def _is_subheading(row: list[str], first: int) -> bool:
     if len(texts) == 1 and not any(row[:first]):
         return bool(_PANEL.match(max(texts)))
     return any(row[:first]) and texts <= {row[0]}
+
+
+def _with_centred_labels(lines: list[_Line], first: int) -> list[_Line]:
+    """A label set in the middle of its block of rows, perhaps over several lines, is each row's.
+
+    A block starts wherever the first row's inner label comes round again.
+    """
+    inner = [
+        at
+        for at, line in enumerate(lines)
+        if first > 1 and line.cells[1] not in ("", line.cells[0])
+    ]
+    if not inner or lines[inner[0]].cells[0]:
+        return lines
+    starts = [at for at in inner if lines[at].cells[1] == lines[inner[0]].cells[1]]
+    found: dict[int, _Line | None] = dict(enumerate(lines))
+    for start, end in itertools.pairwise([*starts, len(lines)]):
+        rows = [at for at in inner if start <= at < end]
+        alone = [at for at in range(start, rows[-1]) if not any(lines[at].cells[1:])]
+        name = joined(lines[at].cells[0] for at in sorted(rows + alone))
+        if not name or len(starts) < 2:
+            return lines
+        found |= {at: replace(lines[at], cells=[name, *lines[at].cells[1:]]) for at in rows}
+        found |= dict.fromkeys(alone)
+    return [line for line in found.values() if line]
 
 
 def _under_parents(rows: list[Row]) -> Iterator[Row]:
