@@ -23,6 +23,7 @@ lint: .venv/.installed-lint
 
 bench: .venv/.installed-test
 	$(BIN)/python benchmarks/speed.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/app_response.py
 
 accuracy: .venv/.installed
 	$(BIN)/python benchmarks/accuracy.py

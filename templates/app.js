@@ -70,9 +70,17 @@ function keepFocus() {
   next?.focus({ preventScroll: next.id === focused.id });
 }
 
+let later = null;
+function followUp() {
+  clearTimeout(later);
+  const stale = document.querySelector("[data-later]");
+  if (stale) later = setTimeout(() => { act(stale.dataset.later); delete stale.dataset.later; }, 900);
+}
+
 document.addEventListener("DOMContentLoaded", () => {
   document.documentElement.lang = "en";
-  new MutationObserver(keepFocus).observe(document.body, { childList: true, subtree: true });
+  for (const react of [keepFocus, followUp])
+    new MutationObserver(react).observe(document.body, { childList: true, subtree: true });
   Shiny.addCustomMessageHandler("working", showWork);
   Shiny.addCustomMessageHandler("download", ({ address }) => {
     Object.assign(document.createElement("a"), { href: address, download: "" }).click();

@@ -28,8 +28,7 @@ def serving(folder, *options):
         finally:
             server.terminate()
             log = server.communicate(timeout=60)[1]
-            print(log)
-    assert "Traceback" not in log
+    assert "Traceback" not in log, log
 
 
 @contextmanager

@@ -34,5 +34,8 @@ def test_the_wheel_runs_both_examples_and_writes_a_report(tmp_path):
         run("init", example, "--example", example)
         assert b"Effects: each arm minus" in run("pool", example)
     run("init", "blank")
+    run("elicit", "spondylitis", "-o", "form.html")
+    assert b"--no-browser" in run("app", "--help")
+    assert (tmp_path / "site" / "priorpool" / "templates" / "app.js").is_file()
     run("report", "spondylitis", "-o", "r.html")
     assert "--ink" in (tmp_path / "site" / "r.html").read_text(encoding="utf-8")

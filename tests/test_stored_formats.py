@@ -1,5 +1,7 @@
 """What users stored with a release still opens. The samples are never edited."""
 
+import json
+
 import openpyxl
 import pytest
 from pytest import approx
@@ -47,3 +49,17 @@ def test_format_2():
     draft = SAMPLES / "format-2" / "draft.xlsx"
     assert "taken for the arms" in refusal(pp.read_studies, draft)
     assert pp.read_studies(draft, where={"arm": "Red"}).table["mean"].tolist() == [6.1]
+
+
+def test_an_experts_answers(tmp_path):
+    sample = FORMAT_1 / "answers.json"
+    content = json.loads(sample.read_text(encoding="utf-8"))
+    resaved = tmp_path / "resaved.json"
+    resaved.write_text(json.dumps(dict(reversed(content.items()))), encoding="utf-16")
+    for path in (sample, resaved):
+        assert pp.read_experts(path).table[["source", "arm", "mean", "se"]].to_numpy().tolist() == [
+            ["Invented page", "C", approx(2.5), approx(0.5 / norm.ppf(0.9))],
+            ["Invented page", "T", approx(2), approx(0.5 / norm.ppf(0.95))],
+        ]
+    later = write(resaved, json.dumps(content | {"priorpool expert answers": 2}))
+    assert "Upgrade priorpool" in refusal(pp.read_experts, later)

@@ -146,7 +146,7 @@ def files_page(desk: Desk) -> Tag:
 
 
 def _listed(project: pp.ProjectFile, entry: list[Any]) -> tuple[str, int, str]:
-    for found in (found for found in project.entries if list(found) == entry):
+    for found in (found for found in project.entries if found == tuple(entry)):
         return found
     raise refusal("The project was changed meanwhile. Try again.")
 

@@ -43,6 +43,7 @@ def result_page(desk: Desk) -> Tag:
     # A trial belongs to one version of the project, and lapses with it.
     tried = reactive.value[tuple[object, Trial] | None](None)
     resets, switched, deep = reactive.value(0), reactive.value(0), reactive.value(False)
+    examined = reactive.value[tuple[pp.Result | None, str]]((None, ""))
 
     def has_data() -> bool:
         return any(section == "experiment" for section, *_ in desk.project().entries)
@@ -140,16 +141,19 @@ def result_page(desk: Desk) -> Tag:
         )
         if not deep():
             return toggle
+        of, html = examined()
+        if of is await shown():
+            return [toggle, HTML(html)]
+        # They are slow, so they follow once the controls have come to rest.
+        return [toggle, tags.div(HTML(html), aria_busy="true", data_later="examine")]
+
+    @desk.action
+    async def examine(_: None) -> None:
         found, tables = await shown(), ["weights", "tipping", "leave_one_out", "caveats"]
-        return [
-            toggle,
-            HTML(
-                await desk.work(
-                    "Working out the diagnostics",
-                    lambda _: found.to_html(tables, ["sweep", "risk"]),
-                )
-            ),
-        ]
+        title = "Working out the diagnostics"
+        examined.set(
+            (found, await desk.work(title, lambda _: found.to_html(tables, ["sweep", "risk"])))
+        )
 
     @desk.action
     async def switch(change: list[Any]) -> None:
@@ -177,6 +181,8 @@ def result_page(desk: Desk) -> Tag:
     @desk.action
     async def deepen(_: None) -> None:
         deep.set(not deep())
+        if deep():
+            await examine(None)
 
     @desk.action
     async def report(ending: str) -> None:

@@ -175,7 +175,7 @@ class Conversation:
         if worth:
             self.say(
                 f"That is as sure as you would be after measuring about {max(worth, 1):,.0f} "
-                f"people{' in each arm' if form.control else ''}."
+                f"{'person' if worth < 1.5 else 'people'}{' in each arm' if form.control else ''}."
             )
         for note in log.notes:
             self.say(f"Note: {_to_expert(note.message, name)}")

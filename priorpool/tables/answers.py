@@ -23,11 +23,11 @@ FORM_MARK, NAME_PROMPT = "priorpool expert form", "Your name"
 
 
 def is_answers(path: Path) -> bool:
-    """By its first key, so that it may be saved under any name or in any encoding."""
+    """By its marking key, so that it may be saved under any name or in any encoding."""
     if not path.is_file():
         return False
     with path.open("rb") as stream:
-        start = stream.read(200).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \r\n\t")
+        start = stream.read(1_000_000).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \r\n\t")
     return start.startswith(b"{") and f'"{ANSWERS_MARK}"'.encode() in start
 
 
@@ -40,10 +40,10 @@ def answer_tables(path: Path, origin: Origin, settings: FileSettings, log: Log) 
         message = "these answers are cut short or were altered. Ask the expert to save them again."
         raise problem("unreadable-file", message, origin.name) from None
     with reporting_damage(origin.name):
-        if content[ANSWERS_MARK] > ANSWERS_FORMAT:
+        if int(content[ANSWERS_MARK]) > ANSWERS_FORMAT:
             message = "a later version of priorpool made this form. Upgrade priorpool to read it."
             raise problem("newer-format", message, origin.name)
-        preamble = ((FORM_MARK,), (NAME_PROMPT, str(content["expert"])))
+        preamble = ((FORM_MARK,), (NAME_PROMPT, str(content.get("expert") or "")))
         tables = (
             table_from_frame(pd.DataFrame(rows), replace(origin, sheet=name), settings)
             for name, rows in content["sheets"].items()

@@ -122,7 +122,10 @@ def test_a_trial_is_exploratory_until_it_is_saved(browser, tmp_path):
         page.get_by_label("MS", exact=True).press("Space")
         expect(page.locator("#weight")).to_have_value("25")
         expect(page.get_by_label("MS", exact=True)).to_be_focused()
+        press(page, "Show the other diagnostics")
+        expect(page.locator("#diagnostics")).to_contain_text("25.0%")
         page.locator("#weight").fill("60")
+        expect(page.locator("#diagnostics")).to_contain_text("60.0%")
         expected = pp.run(project).varied(without=["MS"], diffuse_weight=0.6).headline[0]
         shows(page, expected)
         shows(page, "Exploratory")
@@ -221,3 +224,17 @@ def test_a_problem_marks_its_cell_and_a_doubt_waits_for_a_person(browser, tmp_pa
         expect(page.locator("#figure-2-percent")).to_have_attribute("value", "20")
         press(page, "Confirm row 2")
         keep(page, 1)
+
+
+def test_a_file_is_reviewed_and_removed(browser, periodontal):
+    before = pp.run(periodontal).effects
+    with opened(browser, periodontal) as page:
+        for number in range(4):
+            page.get_by_role("button", name="Review").nth(number).click()
+            expect(page.get_by_label("The sheet")).to_be_visible()
+            keep(page, 4)
+        pd.testing.assert_frame_equal(pp.run(periodontal).effects, before)
+        page.once("dialog", lambda dialog: dialog.accept())
+        press(page, "Remove past_clinics.xlsx")
+        expect(page.get_by_role("button", name="Add past_clinics.xlsx")).to_be_visible()
+    assert "studies" not in settings(periodontal) and len(settings(periodontal)["pilots"]) == 1
