@@ -14,7 +14,7 @@ app: .venv/.installed-app
 	$(BIN)/priorpool app $(PROJECT)
 
 test: .venv/.installed-test
-	$(BIN)/pytest -n auto
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal
 
 lint: .venv/.installed-lint
 	$(BIN)/ruff check .

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import difflib
+import functools
 import numbers
 import re
 import unicodedata
@@ -46,8 +47,12 @@ def label_key(value: object) -> str:
 
 
 def header_words(value: object) -> list[str]:
-    text = unicodedata.normalize("NFKC", label(value)).casefold()
-    return re.findall(r"[^\W_]+|%", text)
+    return list(_words_of(value if isinstance(value, str) else label(value)))
+
+
+@functools.lru_cache(4096)
+def _words_of(text: str) -> tuple[str, ...]:
+    return tuple(re.findall(r"[^\W_]+|%", unicodedata.normalize("NFKC", label(text)).casefold()))
 
 
 def unaccented(text: str) -> str:

@@ -167,6 +167,8 @@ def few_events(*rates: Rate) -> Array:
 
 def _as_normal(t: Array, freedom: Array) -> Array:
     known = ~np.isfinite(freedom)
+    if known.all():
+        return floats(t + np.zeros(known.shape))
     tail = special.stdtr(np.where(known, 1.0, freedom), -np.abs(t))
     return floats(np.where(known, t, -np.sign(t) * special.ndtri(np.maximum(tail, 1e-300))))
 

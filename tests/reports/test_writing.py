@@ -7,7 +7,7 @@ import zipfile
 
 import openpyxl
 import pandas as pd
-import pdfplumber
+import pypdfium2
 import pytest
 from click.testing import CliRunner
 from PIL import Image
@@ -65,8 +65,8 @@ def test_sealed_files_are_sound(ours):
     assert json.loads(ours["json"].read_text())["checksum"].startswith("priorpool-sha256:")
     Image.open(ours["png"]).verify()
     assert zipfile.ZipFile(ours["docx"]).testzip() is None
-    with pdfplumber.open(ours["pdf"]) as figure:
-        assert "drug" in figure.pages[0].extract_text()
+    with pypdfium2.PdfDocument(ours["pdf"]) as figure:
+        assert "drug" in figure[0].get_textpage().get_text_range()
     table = pd.read_csv(ours["csv"])
     assert table.columns[-1] == seals.COLUMN and table[seals.COLUMN].count() == 1
 
