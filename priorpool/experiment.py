@@ -200,7 +200,8 @@ class Experiment:
 
     def arm_words(self, arm: int) -> str:
         name = self.layout.arms[arm]
-        return self.described.get(name, name)
+        coded = name.isdecimal() or name.lower() in ("true", "false", "yes", "no")
+        return self.described.get(name, f"{self.settings.arm} = {name}" if coded else name)
 
     @property
     def outcome_name(self) -> str:

@@ -82,7 +82,7 @@ class Project:
             with log.collecting():
                 experiment = self.experiment(log, needs_data, progress)
             unreadable = experiment is None and bool(log.errors)
-            sources, reading_notes = self._sources(log), log.notes
+            sources, reading_notes = self.sources(log), log.notes
             if unreadable:
                 sources.claims(Context(settings.experiment.by), log)
             else:
@@ -124,7 +124,7 @@ class Project:
             )
         return experiment
 
-    def _sources(self, log: Log) -> Sources:
+    def sources(self, log: Log) -> Sources:
         settings, sources = self.settings, Sources()
         for section in ("studies", "pilots", "experts"):
             for number, entry in enumerate(getattr(settings, section), 1):

@@ -39,10 +39,25 @@ document.addEventListener("click", ({ target }) => {
   const button = target.closest("button[data-action]");
   if (button && (!button.dataset.ask || confirm(button.dataset.ask))) act(button.dataset.action, JSON.parse(button.dataset.value));
 });
+
+// Arrow keys change a closed menu at every step, so what they reach waits for Enter or for leaving it.
+let stepping = false, waiting = null;
+function changed(field) {
+  waiting = null;
+  act(field.dataset.action, [JSON.parse(field.dataset.value), valueOf(field)]);
+}
+document.addEventListener("keydown", event => {
+  if (event.key === "Enter" && waiting) { event.preventDefault(); changed(waiting); }
+  stepping = event.target.matches("select") && !event.altKey && !["Enter", " ", "Tab"].includes(event.key);
+  setTimeout(() => { stepping = false; });
+});
+document.addEventListener("focusout", () => waiting && changed(waiting));
 document.addEventListener("change", ({ target }) => {
   if (target.type === "file") upload(target.files).then(() => { target.value = ""; });
-  else if (target.dataset.action) act(target.dataset.action, [JSON.parse(target.dataset.value), valueOf(target)]);
+  else if (target.dataset.action && stepping) waiting = target;
+  else if (target.dataset.action) changed(target);
 });
+addEventListener("beforeunload", event => byId("reading") && byId("stopped").hidden && event.preventDefault());
 document.addEventListener("input", ({ target }) => {
   if (target.type === "range") target.parentElement.querySelector("output").textContent = `${target.value}%`;
 });
@@ -85,5 +100,6 @@ document.addEventListener("DOMContentLoaded", () => {
   Shiny.addCustomMessageHandler("download", ({ address }) => {
     Object.assign(document.createElement("a"), { href: address, download: "" }).click();
   });
+  Shiny.addCustomMessageHandler("page", ({ name }) => history.replaceState(null, "", `#${name}`));
   jQuery(document).on("shiny:disconnected", () => { byId("stopped").hidden = false; showWork({}); });
 });

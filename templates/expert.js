@@ -51,7 +51,7 @@ function playback({ curve, miss }) {
   const worth = curve.size ?? (form.sigma && (form.sigma / curve.se) ** 2);
   const people = worth && Math.max(Math.round(worth), 1).toLocaleString("en");
   return [
-    `You are 90% sure that the ${form.it} is between ${low} and ${high}, and think it as likely to be below ${middle} as above.`,
+    `By the curve that fits your answers, you are 90% sure that the ${form.it} is between ${low} and ${high}, and think it as likely to be below ${middle} as above.`,
     worth ? `That is as sure as you would be after measuring about ${people} ${people === "1" ? "person" : "people"}${form.effects ? " in each arm" : ""}.` : "",
     miss > form.poorFit ? "The curve cannot follow your figures closely. Change them if it says something that you do not mean." : "",
   ].filter(Boolean).join(" ");

@@ -33,10 +33,10 @@ def refusal(message: str) -> pp.InputError:
 class Desk:
     """All that lasts is in the project's files; `version` changes when any of them does."""
 
-    def __init__(self, path: Path, transfers: Transfers, session: Session) -> None:
+    def __init__(self, path: Path, transfers: Transfers, session: Session, page: str) -> None:
         self.path, self._transfers, self._session = path, transfers, session
         self.version = reactive.value(self._version())
-        self.page = reactive.value("Files")
+        self.page = reactive.value(page)
         self.notices = reactive.value[tuple[pp.Note, ...]](())
         self.project = reactive.calc(self._project)
         self._actions: dict[str, Action] = {}
@@ -46,6 +46,10 @@ class Desk:
         @session.on_ended
         def stop() -> None:
             watching.cancel()
+
+        @reactive.effect
+        async def name_the_page() -> None:
+            await session.send_custom_message("page", {"name": self.page()})
 
         @reactive.effect
         @reactive.event(session.input.action)
@@ -114,6 +118,12 @@ class Desk:
         path, address = self._transfers.offer(name)
         await self.work(f"Writing {name}", lambda _: write(path))
         await self._session.send_custom_message("download", {"address": address})
+
+    def started(self) -> Path:
+        """Like `readable`, for work that needs a project file."""
+        if not self.project().path.exists():
+            raise refusal("Add a file first, or list the new study's arms under Files.")
+        return self.readable()
 
     def view(self, build: Callable[[], Awaitable[TagChild]]) -> None:
         """It fills the slot of its name. Bad input shows there in its place."""

@@ -10,6 +10,7 @@ from shiny import reactive, ui
 import priorpool as pp
 
 from .desk import Desk
+from .study import model_menus
 from .widgets import (
     acting,
     downloads,
@@ -62,13 +63,17 @@ def evidence_page(desk: Desk) -> Tag:
             same_as("evidence"),
         ]
 
+    @desk.view
+    async def compared() -> TagChild:
+        return model_menus(desk.project()) if desk.project().entries else None
+
     @desk.action
     async def evidence_report(ending: str) -> None:
         await desk.download(report_name("evidence", ending), (await reviewed()).report)
 
     @desk.action
     async def ask(form: dict[str, Any]) -> None:
-        path, span = desk.readable(), (form["lowest"], form["highest"])
+        path, span = desk.started(), (form["lowest"], form["highest"])
         options = {
             "form": form["form"],
             "effects": form["about"] == "effects",
@@ -78,13 +83,14 @@ def evidence_page(desk: Desk) -> Tag:
             report_name("form", form["ending"]), lambda file: pp.elicit(path, file, **options)
         )
 
-    return tags.div(ui.output_ui("evidence"), _experts())
+    return tags.div(ui.output_ui("compared"), ui.output_ui("evidence"), _experts())
 
 
 def _experts() -> Tag:
     about = {"cells": "Each arm", "effects": "Each effect"}
     return tags.section(
         tags.h2("Ask experts"),
+        tags.p("Describe the study and its outcome under Files first.", class_="caption"),
         tags.form(
             tags.label("Ask for", menu(FORMS, None, name="form")),
             tags.label("About", menu(about, None, name="about")),

@@ -13,6 +13,7 @@ import priorpool as pp
 
 from .desk import Desk, refusal
 from .reading import reading_view
+from .study import model_menus, study_actions, study_form
 from .widgets import button, drop_zone, notes_list
 
 EXAMPLES = {
@@ -32,6 +33,7 @@ def files_page(desk: Desk) -> Tag:
     # The file being read, and its reading after each answer, so that answers can be taken back.
     steps = reactive.value[tuple[tuple[str, pp.Reading], ...]](())
     stored = reactive.value(0)
+    study_actions(desk)
 
     @desk.view
     async def files() -> TagChild:
@@ -71,8 +73,9 @@ def files_page(desk: Desk) -> Tag:
 
     @desk.action
     async def read(name: str) -> None:
-        if name not in desk.project().spare:
-            raise refusal(f"{name} is not in the project's folder, or is already in use.")
+        project = desk.project()
+        if name not in (*project.spare, *(entry[2] for entry in project.entries)):
+            raise refusal(f"{name} is not in the project's folder.")
         await begin(name)
 
     @desk.action
@@ -110,6 +113,10 @@ def files_page(desk: Desk) -> Tag:
     @desk.action
     async def setting(form: dict[str, str]) -> None:
         await advance(lambda reading: reading.answer(form["line"]))
+
+    @desk.action
+    async def only(form: dict[str, str]) -> None:
+        await advance(lambda reading: reading.answer({"where": {form["column"]: form["value"]}}))
 
     @desk.action
     async def role(chosen: list[str]) -> None:
@@ -186,5 +193,7 @@ def _overview(project: pp.ProjectFile) -> Tag:
         offer if not project.path.exists() else None,
         [tags.h2("In the project"), tags.ul(*rows, class_="files")] if rows else None,
         ui.output_ui("checked"),
+        study_form(project),
+        model_menus(project),
         [tags.h2("Also in this folder"), tags.ul(*spare, class_="files")] if spare else None,
     )

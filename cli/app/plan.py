@@ -50,8 +50,9 @@ def plan_page(desk: Desk) -> Tag:
 
     @desk.view
     async def plan_controls() -> TagChild:
-        if not desk.project().entries:
+        if not desk.project().path.exists():
             return nothing_yet("A plan starts from the earlier evidence, and there is none yet.")
+        desk.page()  # on coming back, the page would show its first drawing
         with reactive.isolate():
             values = _USUAL | asked()
         fields, more = (
@@ -61,35 +62,32 @@ def plan_page(desk: Desk) -> Tag:
             ]
             for group in (OPTIONS, MORE_OPTIONS)
         )
-        sizes = tags.form(
+        return tags.form(
             tags.h2("Sizes"),
-            *fields,
-            tags.details(
-                tags.summary("Calibration and clusters"),
-                *more,
-                open=bool(values.keys() & MORE_OPTIONS.keys()),
-            ),
             tags.p(
                 "Give a difference of rates as a fraction, and a ratio as a ratio.",
                 class_="caption",
             ),
+            *fields,
+            tags.details(
+                tags.summary("SD, calibration and clusters"),
+                *more,
+                open=bool(values.keys() & MORE_OPTIONS.keys()),
+            ),
+            *_rule_fields(desk.project().settings.get("decision", {})),
             tags.button("Work out the plan", id="work-out", class_="main"),
             **acting("plan"),
         )
-        return [sizes, _rule_form(desk.project().settings.get("decision", {}))]
 
     @desk.view
     async def plan_result() -> TagChild:
-        if not asked() or not desk.project().entries:
-            return (
-                tags.p(
-                    "Give the effect that matters, to see the sizes needed with and without "
-                    "borrowing.",
-                    class_="empty",
-                )
-                if desk.project().entries
-                else None
+        if not desk.project().path.exists():
+            return None
+        if not asked():
+            hint = (
+                "Give the effect that matters, to see the sizes needed with and without borrowing."
             )
+            return tags.p(hint, class_="empty")
         found = await planned()
         figures = await desk.work(
             "Drawing the curves", lambda _: found.to_html([], ["plan", "characteristics"])
@@ -110,13 +108,15 @@ def plan_page(desk: Desk) -> Tag:
 
     @desk.action
     async def plan(form: dict[str, Any]) -> None:
+        stated, rules = (
+            desk.project().settings.get("decision", {}),
+            {n: _conditions(n, form) for n in RULES},
+        )
+        if changed := {n: r or None for n, r in rules.items() if r != _listed(stated.get(n, []))}:
+            desk.project().change(decision=changed)
         asked.set(
             {name: form[name] for name in OPTIONS | MORE_OPTIONS if form.get(name) is not None}
         )
-
-    @desk.action
-    async def rule(form: dict[str, Any]) -> None:
-        desk.project().change(decision={name: _conditions(name, form) or None for name in RULES})
 
     @desk.action
     async def plan_report(ending: str) -> None:
@@ -141,27 +141,25 @@ def _conditions(rule: str, form: dict[str, Any]) -> list[dict[str, float]]:
     return found
 
 
-def _rule_form(decision: dict[str, Any]) -> Tag:
+def _listed(rule: Any) -> list[dict[str, float]]:
+    return [rule] if isinstance(rule, dict) else list(rule)
+
+
+def _rule_fields(decision: dict[str, Any]) -> list[Tag]:
     parts = []
     for rule, title in RULES.items():
-        stated = decision.get(rule, [])
-        conditions: list[dict[str, float]] = [
-            *([stated] if isinstance(stated, dict) else stated),
-            {},
-        ]
-        rows = (_condition(f"{rule}-{at}", given) for at, given in enumerate(conditions))
+        conditions = [*_listed(decision.get(rule, [])), {}]
+        usual = "below" if rule == "futility" else "above"
+        rows = (_condition(f"{rule}-{at}", given, usual) for at, given in enumerate(conditions))
         parts.append(tags.fieldset(tags.legend(f"{title} if all of these hold"), *rows))
-    return tags.form(
-        tags.h2("Rule"),
-        *parts,
-        tags.p("Without a rule, success is an interval that excludes no effect.", class_="caption"),
-        tags.button("Save the rule", id="save-rule"),
-        **acting("rule"),
+    remark = (
+        "It is saved in the project. With none, success is an interval that excludes no effect."
     )
+    return [tags.h2("Rule"), *parts, tags.p(remark, class_="caption")]
 
 
-def _condition(key: str, given: dict[str, float]) -> Tag:
-    side = "below" if "below" in given else "above"
+def _condition(key: str, given: dict[str, float], usual: str) -> Tag:
+    side = next((side for side in ("above", "below") if side in given), usual)
     return tags.div(
         tags.label("Effect", menu({"above": "above", "below": "below"}, side, name=f"{key}-side")),
         number("Value", f"{key}-value", given.get(side)),

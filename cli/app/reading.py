@@ -19,6 +19,13 @@ KINDS = {
     "experts": "experts' answers",
     "document": "a paper or registry record",
 }
+ROLE_WORDS = {
+    "by": "subgroup",
+    "controls": "covariate",
+    "time": "time to the event",
+    "order": "order of arrival",
+    "split": "one source for each",
+}
 MOST_BUTTONS, MOST_COLUMNS, MOST_FIGURES = 8, 120, 12
 
 
@@ -53,7 +60,9 @@ def reading_view(name: str, reading: pp.Reading, can_undo: bool) -> Tag:
             class_="row",
         ),
         notes_list(reading.notes),
-        _document(reading) if reading.kind == "document" else _sheet(reading),
+        _document(reading)
+        if reading.kind == "document"
+        else [_sheet(reading), _row_filter(reading)],
         _figures(reading),
         tags.details(tags.summary("Other settings"), correction, tags.pre(reading.section)),
     )
@@ -93,7 +102,9 @@ def _role_menu(column: dict[Any, Any], roles: list[str]) -> TagChild:
     role = f"{column['role']} ({column['arm']})" if column["arm"] else column["role"] or "not used"
     if not roles:
         return role
-    options = {text: text for text in ([] if role in roles else [role]) + roles}
+    options = {
+        text: ROLE_WORDS.get(text, text) for text in ([] if role in roles else [role]) + roles
+    }
     return menu(
         options,
         role,
@@ -137,7 +148,9 @@ def _sheet(reading: pp.Reading) -> TagChild:
             tags.tr(
                 tags.th(str(number), scope="row"),
                 *shown,
-                class_=(levels.get(None) or "").replace(" ", "-"),
+                class_=" ".join(
+                    m["level"].replace(" ", "-") for m in marks[number] if not m["column"]
+                ),
             )
         )
         # A run of rows that are left out for one reason needs it only once.
@@ -151,6 +164,25 @@ def _sheet(reading: pp.Reading) -> TagChild:
     cut = len(columns) < len(every) or len(sheet) >= 200
     caption = tags.p("Only part of a large file is shown; all of it is read.", class_="caption")
     return [_table(head, rows, "The sheet"), caption if cut else None] if columns else None
+
+
+def _row_filter(reading: pp.Reading) -> TagChild:
+    columns = reading.columns.to_dict("records")
+    headers = [column["header"] for column in columns]
+    names = [
+        c["header"] if c["header"] and headers.count(c["header"]) == 1 else f"column {c['column']}"
+        for c in columns
+    ]
+    form = tags.form(
+        tags.label(
+            "Keep only rows where", menu({name: name for name in names}, None, name="column")
+        ),
+        tags.label("is", tags.input(name="value", id="only", required=True)),
+        tags.button("Keep them"),
+        class_="row",
+        **acting("only"),
+    )
+    return form if columns else None
 
 
 def _is_given(value: object) -> bool:
@@ -222,12 +254,13 @@ def _drafted_row(at: int, row: dict[Any, Any], names: list[str]) -> Tag:
 
 
 def _figures(reading: pp.Reading) -> TagChild:
-    found = reading.figures
+    found = reading.figures.rename(columns={"mean": "estimate", "about": "of"})
     if found.empty or reading.questions:
         return None
+    found = found.replace({"of": {"cell": "the arm", "effect": "its effect"}})
     names = [
         n
-        for n in ("source", "arm", "about", "n", "mean", "sd", "se")
+        for n in ("source", "arm", "of", "n", "estimate", "sd", "se")
         if n in found and found[n].notna().any()
     ]
     rows = [

@@ -87,14 +87,14 @@ def result_page(desk: Desk) -> Tag:
     @desk.view
     async def switches() -> TagChild:
         names = {*(await saved()).weights["source"], *Trial.of(desk.project()).without}
-        resets()
+        resets(), desk.page()  # on coming back, the page would show its first drawing
         with reactive.isolate():
             return _switches(sorted(names - _BUILT_IN, key=str.casefold), trial().without)
 
     @desk.view
     async def slider() -> TagChild:
         """Until it is moved, it follows the sources: the diffuse one counts as one of them."""
-        resets(), switched(), desk.version()
+        resets(), switched(), desk.version(), desk.page()
         with reactive.isolate():  # drawn afresh while it is moved, it would lose the latest keys
             weight, weights = trial().weight, (await shown()).weights
         if weight is None:

@@ -6,7 +6,7 @@ from importlib import resources
 from pathlib import Path
 
 from htmltools import HTMLDependency, Tag, TagList, tags
-from shiny import App, Inputs, Outputs, Session, ui
+from shiny import App, Inputs, Outputs, Session, reactive, ui
 from starlette.applications import Starlette
 from starlette.requests import Request
 from starlette.responses import Response
@@ -28,7 +28,9 @@ def build_site(project: Path, scratch: Path, token: str) -> Starlette:
     transfers = Transfers(project, scratch)
 
     def server(inputs: Inputs, outputs: Outputs, session: Session) -> None:
-        _serve(Desk(project, transfers, session))
+        with reactive.isolate():  # a reload comes back to the same page
+            page = session.clientdata.url_hash_initial().removeprefix("#")
+        _serve(Desk(project, transfers, session, page if page in PAGES else "Files"))
 
     routes = [
         Route("/upload", transfers.upload, methods=["POST"]),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import filecmp
 import secrets
 from pathlib import Path
 
@@ -23,8 +24,12 @@ class Transfers:
             return JSONResponse({"error": "The file's size must be stated."}, 411)
         try:
             name = request.query_params.get("name", "")
-            path = pp.ProjectFile(self._project).place_for(name, int(length))
-            await _receive(request, path)
+            project = pp.ProjectFile(self._project)
+            await _receive(request, path := project.place_for(name, int(length)))
+            twin = project.folder / Path(name).name
+            if twin != path and _is_copy(path, twin, project):
+                path.unlink()
+                path = twin
         except pp.InputError as error:
             return JSONResponse(
                 {"error": str(error)},
@@ -47,6 +52,14 @@ class Transfers:
         if path is None or not path.is_file():
             return Response(status_code=404)
         return FileResponse(path, filename=path.name, media_type="application/octet-stream")
+
+
+def _is_copy(path: Path, twin: Path, project: pp.ProjectFile) -> bool:
+    return (
+        twin in project.folder.iterdir()
+        and project.holds(twin)
+        and filecmp.cmp(path, twin, shallow=False)
+    )
 
 
 async def _receive(request: Request, path: Path) -> None:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import json
+import re
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -10,6 +12,7 @@ from htmltools import Tag, TagChild, tags
 
 import priorpool as pp
 
+MOST_ALIKE = 3
 REPORTS = {
     "html": "Web page",
     "docx": "Word",
@@ -41,16 +44,20 @@ def number(label: str, name: str, value: object = None, **attributes: Any) -> Ta
 
 
 def notes_list(notes: Iterable[pp.Note], folded: bool = True) -> Tag:
-    """Errors and warnings in full; plain notes behind a fold."""
-    notes = sorted(notes, key=lambda note: ("error", "warning", "info").index(note.level))
-    items = [tags.p(_sentence(note), class_=f"note {note.level}") for note in notes]
-    shown = sum(note.level != "info" or not folded for note in notes)
-    rest = tags.details(tags.summary(f"Notes ({len(items) - shown})"), *items[shown:])
-    return tags.div(*items[:shown], rest if items[shown:] else None)
+    """Plain notes, and the tail of a run of like problems, go behind a fold."""
+    items, rest, seen = list[Tag](), list[Tag](), Counter[str]()
+    for note in sorted(notes, key=lambda note: ("error", "warning", "info").index(note.level)):
+        seen[note.code] += 1
+        minor = folded and (note.level == "info" or seen[note.code] > MOST_ALIKE)
+        (rest if minor else items).append(tags.p(_sentence(note), class_=f"note {note.level}"))
+    fold = tags.details(tags.summary(f"Notes ({len(rest)})"), *rest)
+    return tags.div(*items, fold if rest else None)
 
 
 def _sentence(note: pp.Note) -> str:
-    return str(note) if note.where else note.message[:1].upper() + note.message[1:]
+    """It may start with a file's name, a setting or a symbol, which keep their case."""
+    plain = not note.where and re.match(r"[a-z']+ ", note.message)
+    return note.message[0].upper() + note.message[1:] if plain else str(note)
 
 
 def headline(paragraphs: Iterable[str]) -> Tag:

@@ -24,6 +24,7 @@ from priorpool.log import Log
 from priorpool.project import PROJECT_FILE, Project, project_text, settings_in
 from priorpool.questions import merged
 from priorpool.settings import SECTIONS, FileSettings, ProjectSettings, validate
+from priorpool.sources import Claims, Context
 from priorpool.tables.column import Column
 from priorpool.tables.read import Input
 
@@ -74,6 +75,13 @@ class Destination:
             found = self.project.experiment(log, needed=False)
             return found or (planned_experiment(settings, [], "", log) if settings.arms else None)
         return None
+
+    @cached_property
+    def claims(self) -> list[Claims]:
+        """Those of its sources, which stand in for the new data until there are some."""
+        if self.experiment is not None and self.experiment.has_data:
+            return []
+        return self.project.sources(Log()).claims(Context(), Log())
 
     def rewrite(self, text: str) -> Path:
         """Only if the file is still as it was read."""
@@ -181,7 +189,12 @@ class Addition:
         return kind_of(table, experiment is not None and experiment.origin is not None)
 
     def _blank_trial(self) -> Trial:
-        return Trial(self.given, self.destination.project, self.destination.experiment)
+        destination = self.destination
+        others = [c for c in destination.claims if not self._is_ours(c.origin.path)]
+        return Trial(self.given, destination.project, destination.experiment, others)
+
+    def _is_ours(self, path: Path | None) -> bool:
+        return path is not None and path.resolve() == self._file.resolve()
 
     @cached_property
     def number(self) -> int | None:
@@ -232,7 +245,19 @@ class Addition:
         shown = (n for n in self.trial.log.notes if n not in asked and n.code != "columns-unused")
         if self.questions:
             shown = (note for note in shown if note.level == "info")
-        return (*self.assumptions, *shown)
+        return (*self.assumptions, *self._displaced, *shown)
+
+    @property
+    def _displaced(self) -> list[Note]:
+        earlier = self.destination.sections.get("experiment", {})
+        if (
+            self.kind != "experiment"
+            or not earlier.get("file")
+            or self.destination.names(earlier, self._file)
+        ):
+            return []
+        message = f"it takes the place of {earlier['file']} as the new experiment."
+        return [Note("warning", "replaces-experiment", message, self.given.origin.name)]
 
     @cached_property
     def values(self) -> dict[str, Any]:
@@ -254,21 +279,14 @@ class Addition:
         values = {n: v for n, v in values.items() if n not in ("columns", "guess") and v != ""}
         return values | {name: found[name] for name in _FOUND if name in found}
 
-    @property
-    def switches_to_effects(self) -> bool:
-        settings = self.destination.project.settings
-        unstated = "borrow" not in settings.model.model_fields_set
-        return self.trial.needs_effects and unstated
-
     def save(self) -> Path:
         if self.questions:
             raise InputError(question.note for question in self.questions)
         self.trial.log.raise_errors()
         destination = self.destination
         text = with_section(destination.text, self.section, self.number, self.values)
-        if self.switches_to_effects:
+        if self.trial.for_model:
             model = destination.sections.get("model")
-            text = with_section(
-                text, "model", None if model is None else 0, {**(model or {}), "borrow": "effects"}
-            )
+            stated = {**(model or {}), **self.trial.for_model}
+            text = with_section(text, "model", None if model is None else 0, stated)
         return destination.rewrite(text)

@@ -12,7 +12,7 @@ from priorpool.importers.reading import Aim
 from priorpool.importers.studies import headers, revman
 from priorpool.importers.studies.proposing.candidates import find_candidates
 from priorpool.importers.studies.proposing.propose import propose
-from priorpool.importers.studies.vocabulary import LABELS, phrase_key
+from priorpool.importers.studies.vocabulary import LABELS, LOGRANK, phrase_key
 from priorpool.labels import header_key
 from priorpool.log import Log
 from priorpool.questions import question
@@ -67,6 +67,8 @@ def kind_of(table: Table, has_experiment: bool) -> str | Question:
     if any(re.search(r"expert|forecaster|elicit", header_key(c.header)) for c in table.columns):
         summarised = summarised and "n" in fields
         answers |= {"expert", "answer"}
+    elif "effect" in fields:  # an estimate's interval, not an opinion's range
+        summarised = True
     if len(answers) > 1 and not (summarised or "n" in fields):
         return "experts"
     uses = propose(table, StudySettings(), Aim(), Log()).uses.values()
@@ -76,6 +78,8 @@ def kind_of(table: Table, has_experiment: bool) -> str | Question:
     of_units = many and not (wide or "statistic" in roles) and not (summarised and "study" in roles)
     if of_units and not (summarised and _names_results(table) and "n" in roles):
         return "pilot" if has_experiment or "pilot" in table.origin.name.lower() else "experiment"
+    if roles & {*LOGRANK}:
+        return "studies"
     if roles & {"mean", "events", "percent", "rate", "median", "effect", "value"}:
         one = not (wide or roles & {"study", "effect"})
         return "experiment" if one and not has_experiment else "studies"

@@ -14,7 +14,7 @@ from priorpool.adding.units import propose_units
 from priorpool.errors import Choice, Question
 from priorpool.experiment import Experiment
 from priorpool.families import BINARY
-from priorpool.importers.experiment import load_experiment
+from priorpool.importers.experiment import family_of_claims, load_experiment
 from priorpool.importers.experts.read import load_experts
 from priorpool.importers.pilots.rows import inherit, load_pilot
 from priorpool.importers.reading import Aim, Reading
@@ -23,8 +23,10 @@ from priorpool.importers.studies.apply import Studies
 from priorpool.importers.studies.read import StudyFile, read_studies, study_tables, summary_settings
 from priorpool.labels import counted, label_key
 from priorpool.log import Log
+from priorpool.measures import MEASURES
 from priorpool.pooling.analysis import outcome_family
 from priorpool.pooling.prepare import prepare
+from priorpool.pooling.settling import evident_measure
 from priorpool.project import Project
 from priorpool.settings import (
     Decision,
@@ -35,7 +37,7 @@ from priorpool.settings import (
     SourceSettings,
     StudySettings,
 )
-from priorpool.sources import NAMED, Context, Sources
+from priorpool.sources import NAMED, Claims, Context, Sources
 from priorpool.tables.numbers import is_missing_number
 from priorpool.tables.read import Input, read_tables, top_of
 from priorpool.tables.table import Table, recognise_names
@@ -43,16 +45,21 @@ from priorpool.tables.table import Table, recognise_names
 
 @dataclass
 class Trial:
-    """One attempt. `assumed` is an answer so evident that it need not be asked for."""
+    """One attempt. `assumed` is an answer so evident that it need not be asked for.
+
+    `others` are the claims of the project's other files, while it has no new data. `for_model`
+    are the settings, so far unstated, without which this file would give nothing.
+    """
 
     given: Input
     project: Project
     experiment: Experiment | None
+    others: list[Claims] = field(default_factory=list)
     log: Log = field(default_factory=Log)
     readings: list[Reading[Any]] = field(default_factory=list)
     found: pd.DataFrame = field(default_factory=pd.DataFrame)
     assumed: Choice | None = None
-    needs_effects: bool = False
+    for_model: dict[str, str] = field(default_factory=dict)
 
     @property
     def aim(self) -> Aim:
@@ -78,6 +85,12 @@ class Trial:
         tables = study_tables(self.given, settings, self.log)
         self.readings, parts = read_studies(tables, settings, self.aim, self.log)
         if len(parts) == len(tables):
+            if settings.measure and not any("effect" in p.blocks.row.columns for p in parts):
+                message = (
+                    "measure here says what a column of effects holds, and the file has none. To "
+                    "choose how arms are compared, set measure under [model]."
+                )
+                self.log.warn("idle-measure", message, self.given.origin.name)
             self._compare(_arms_of_studies(parts, settings, self.aim))
             self._pool(Sources((StudyFile(tables, parts, settings),)))
 
@@ -159,19 +172,43 @@ class Trial:
         self._compare(Comparison(listed, roles, settings, self.aim, self.given.origin.name))
 
     def _pool(self, sources: Sources) -> None:
-        settings, aim = self.project.settings, self.aim
+        settings, aim, model = self.project.settings, self.aim, self.project.settings.model
         context = Context(settings.experiment.by, aim.binary, aim.control or "control")
         claims = sources.claims(context, Log())
-        self.needs_effects = bool(claims) and all(batch.effect.all() for batch in claims)
+        if claims and all(batch.effect.all() for batch in claims):
+            self.for_model = {} if "borrow" in model.model_fields_set else {"borrow": "effects"}
+        if self.experiment is None or not self.experiment.has_data:
+            context = self._before_any_data(sources, claims, context)
         found = sources._table(context)
         self.found = found.iloc[np.argsort(pd.factorize(found["source"])[0], kind="stable")]
-        model = settings.model
-        if self.needs_effects and "borrow" not in model.model_fields_set:
-            model = model.altered(borrow="effects")
+        model = model.altered(**self.for_model)
         if self.experiment is None or any(q.note.code == "unknown-arm" for q in self.log.questions):
+            context = replace(context, measure=MEASURES[model.measure or "MD"])
             sources.claims(replace(context, by_effects=model.borrow == "effects"), self.log)
         else:
             prepare(self.experiment, sources, model, settings.diffuse, Decision(), self.log)
+
+    def _before_any_data(self, sources: Sources, claims: list[Claims], context: Context) -> Context:
+        """The sources alone then say what kind of outcome this is, and perhaps the measure."""
+        settings, model = self.project.settings.experiment, self.project.settings.model
+        if not (model.measure or self.others) and (
+            name := evident_measure(sources, context.control)
+        ):
+            self.for_model["measure"] = name
+        ours, theirs = (
+            [c for c in found if c.kind != "expert" and not c.effect.all()]
+            for found in (claims, self.others)
+        )
+        if ours and theirs:
+            new, old = (family_of_claims(found, settings).noun for found in (ours, theirs))
+            if new != old:
+                message = (
+                    f"it gives each arm a {new}, but the project's other sources give a {old}. "
+                    "Check that they are about the same outcome."
+                )
+                self.log.warn("other-outcome", message, self.given.origin.name)
+        rate = family_of_claims(theirs, settings) is BINARY or model.family == "binary"
+        return replace(context, binary=True) if rate and not ours else context
 
 
 def _arms_of_studies(parts: list[Studies], settings: StudySettings, aim: Aim) -> Comparison:

@@ -115,8 +115,8 @@ class Reading(Shown):
         """What `save` writes."""
         addition = self._addition
         text = section_text(addition.section, addition.values) if addition.kind else ""
-        effects = section_text("model", {"borrow": "effects"})
-        return f"{text}\n{effects}" if addition.switches_to_effects else text
+        model = addition.trial.for_model
+        return f"{text}\n{section_text('model', model)}" if model else text
 
     def answer(self, answer: Answer) -> Reading:
         """The reading after the first open question is answered, or a setting is corrected.

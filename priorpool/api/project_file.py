@@ -16,8 +16,13 @@ from priorpool.adding.project_file import LISTS, with_section, without_section
 from priorpool.errors import InputError, problem
 from priorpool.files import PathLike, located, stamp
 from priorpool.importers.experts.read import files_named
-from priorpool.labels import listing
+from priorpool.labels import label_key, listing
+from priorpool.log import Log
 from priorpool.output import is_backup
+from priorpool.pooling.prepare import source_names
+from priorpool.project import Project, settings_in
+from priorpool.settings import ProjectSettings, validate
+from priorpool.sources import Context
 from priorpool.tables.read import Input
 
 _LIMITS = {
@@ -102,7 +107,27 @@ class ProjectFile:
         """Take one of `entries` out of the project. Its file is left as it is."""
         if (section, number) not in (entry[:2] for entry in self.entries):
             raise problem("bad-setting", f"there is no entry {number} of {section}.")
-        self._destination.rewrite(without_section(self._destination.text, section, number))
+        text = without_section(self._destination.text, section, number)
+        model = self.settings.get("model", {})
+        if names := self._destination.project.settings.model.without:
+            gone = self._source_keys(self._destination.text) - self._source_keys(text)
+            kept = {"without": [name for name in names if label_key(name) not in gone]}
+            text = with_section(
+                text, "model", 0, {k: v for k, v in (model | kept).items() if v != []}
+            )
+        self._destination.rewrite(text)
+
+    def _source_keys(self, text: str) -> set[str]:
+        sections = settings_in(text, self.path)
+        for name in LISTS:  # a file elsewhere is not this object's to read
+            entries = sections.get(name, [])
+            sections[name] = [
+                entry
+                for entry in (entries if isinstance(entries, list) else [entries])
+                if self.holds(located(entry.get("file", ""), self.folder))
+            ]
+        project = Project(validate(ProjectSettings, sections), self.folder)
+        return set(source_names(project.sources(Log()).claims(Context(), Log())))
 
     def place_for(self, name: str, size: int) -> Path:
         """A free name in the folder, for a file that is of a kind and size that can be read."""

@@ -229,7 +229,8 @@ def _warn_of_bias(planner: _Planner, harmed: _Point, nominal: float, log: Log) -
     outcome = f"the margin could reach {harmed.margin:.3g}" if planner.margin else outcome
     message = (
         f"with {size} and biased sources, {outcome} and the one-sided type I error could reach "
-        f"{worst.one_sided:.1%}."
+        f"{worst.one_sided:.1%}. Those average over the results that such sources might have had; "
+        "with the sources as they stand, it can be worse."
     )
     message += " That is before calibration." * bool(planner.options.calibrate)
     harm = planner.surplus(harmed) < -0.01 or worst.power > 1.2 * nominal

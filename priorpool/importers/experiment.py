@@ -21,9 +21,10 @@ from priorpool.importers.studies.read import read_summary
 from priorpool.importers.units.moments import Moments
 from priorpool.importers.units.read import UnitFile
 from priorpool.importers.units.records import FINGERPRINT_ROWS, Units, join_units
+from priorpool.labels import label_key
 from priorpool.log import Log, Progress, no_progress
 from priorpool.settings import ExperimentSettings, Model
-from priorpool.sources import Claims
+from priorpool.sources import CONTROL, Claims
 from priorpool.tables.datasets import variable_label
 from priorpool.tables.read import Input
 
@@ -216,6 +217,11 @@ def planned_experiment(
         only_effects = all(c.effect.all() for c in claims)  # their control is then never named
         if only_effects and names and not settings.control:
             settings = settings.altered(control="control")
+        elif len(controls := _controls_of(claims)) == 1 and not settings.control:
+            settings = settings.altered(control=controls[0])
+            if label_key(controls[0]) != "control":
+                message = f'"{controls[0]}" was taken as the control arm. Set control to change it.'
+                log.info("control-assumed", message, where)
         named = (*names, *([settings.control] if settings.control and names else []))
         settings = settings.altered(arms=Categories.of(named).names)
     if settings.by and not settings.groups:
@@ -232,6 +238,12 @@ def planned_experiment(
     return Experiment(
         layout, Cells.empty(layout.shape), family_of_claims(claims, settings), settings
     )
+
+
+def _controls_of(claims: Sequence[Claims]) -> list[str]:
+    """Arms that their headers mark as the control, such as C beside T."""
+    marked = (c.arm.take(np.flatnonzero(c.role == CONTROL)).texts() for c in claims)
+    return list(dict.fromkeys(name for names in marked for name in names))
 
 
 def family_of_claims(claims: Sequence[Claims], settings: ExperimentSettings) -> Family:

@@ -119,9 +119,10 @@ def _scales(analysis: Analysis, log: Log) -> None:
             continue
         index = tuple(np.argwhere(odd)[0])
         claims, row = lineup.claim(cells.row[index])
+        rest = "experiment" if analysis.experiment.has_data else "project as a whole"
         message = (
             f"{claims.source[row]} implies an SD of {implied[cells.row[index]]:.3g}, against "
-            f"{sigma[index[:2]]:.3g} in the experiment. That usually means {cause}, or other units."
+            f"{sigma[index[:2]]:.3g} in the {rest}. That usually means {cause}, or other units."
         )
         log.warn("scale-mismatch", message + _likewise(analysis, odd, index), claims.place(row))
 

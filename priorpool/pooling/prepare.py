@@ -66,11 +66,15 @@ def prepare(
     return analysis
 
 
+def source_names(claims: list[Claims]) -> dict[str, str]:
+    """By their keys. A panel that enters as one source goes by its own name too."""
+    return {label_key(n): n for part in claims for n in (*part.source.names, part.panel) if n}
+
+
 def _without(claims: list[Claims], names: tuple[str, ...], log: Log) -> list[Claims]:
-    """A panel that enters as one source is left out by its own name."""
     if not names:
         return claims
-    known = {label_key(n): n for part in claims for n in (*part.source.names, part.panel) if n}
+    known = source_names(claims)
     for name in names:
         if label_key(name) in known:
             log.leave_out(known[label_key(name)], "named in without", "[model]")

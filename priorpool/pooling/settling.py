@@ -24,6 +24,17 @@ _NEEDS = {
 }
 
 
+def evident_measure(sources: Sources, control: str | None) -> str | None:
+    """The only measure on which any of them can be used, such as HR for a sheet of those."""
+
+    def usable(name: str) -> bool:
+        context = Context(control=control or "control", by_effects=True, measure=MEASURES[name])
+        return bool(sources.claims(context, Log()))
+
+    found = [] if usable("MD") else list(filter(usable, MEASURES))
+    return found[0] if len(found) == 1 else None
+
+
 def settled(experiment: Experiment, sources: Sources, model: Model) -> tuple[Experiment, Model]:
     def refusal(message: str, code: str = "bad-measure") -> InputError:
         return problem(code, message, str(experiment.origin or "[model]"))
@@ -35,6 +46,8 @@ def settled(experiment: Experiment, sources: Sources, model: Model) -> tuple[Exp
             f"the new data give {MEASURES[fixed].words}. Set measure to {fixed}, or remove it."
         )
     name = model.measure or fixed
+    if not (name or experiment.has_data or experiment.cells.effects):
+        name = evident_measure(sources, experiment.settings.control)
     measure, given = MEASURES[name or "MD"], experiment.cells.effects is not None
     if np.isnan(experiment.cells.mean).all():  # the data say nothing about the outcome's kind
         family = family_of_claims(sources.claims(Context(), Log()), experiment.settings)

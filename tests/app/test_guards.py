@@ -92,7 +92,8 @@ def test_an_upload_never_replaces_a_file_or_follows_a_link(app, folder):
         "past.csv",
         "past-2.csv",
     ]
-    assert (folder / "past.csv").read_bytes() == b"1"
+    assert upload(app, "past.csv", b"1")[1] == {"name": "past.csv"}
+    assert (folder / "past.csv").read_bytes() == b"1" and not (folder / "past-3.csv").exists()
     (folder / "link.csv").symlink_to(folder.parent / "target.csv")
     assert upload(app, "link.csv")[1] == {"name": "link-2.csv"}
     assert upload(app, "priorpool.toml")[0] == 400

@@ -66,10 +66,24 @@ def messy_sheet(path):
 
 def test_from_an_empty_folder_to_a_report(browser, tmp_path, cli):
     project, data = tmp_path / "project", tmp_path / "endline.csv"
-    trial()[["arm", "y"]].to_csv(data, index=False)
+    trial()[["arm", "y", "age", "sex"]].to_csv(data, index=False)
     with opened(browser, project) as page:
-        shows(page, "Or try an example")
+        press(page, "Evidence")
+        press(page, "Download the form")
+        shows(page, "Add a file first")
+        press(page, "Go to Files")
+        page.get_by_label("The outcome").fill("mood")
+        press(page, "Save")
+        expect(page.get_by_text("Or try an example")).to_have_count(0)
         drop(page, data)
+        for _ in range(6):  # past "outcome" and "arm", which must not be taken on the way
+            page.get_by_label("Role of age").press("ArrowDown")
+        page.keyboard.press("Enter")
+        expect(page.locator("#undo")).to_be_enabled()
+        page.get_by_label("Keep only rows where").select_option("sex")
+        page.locator("#only").fill("f")
+        page.keyboard.press("Enter")
+        expect(page.locator("pre")).to_contain_text("where")
         keep(page, 1)
 
         drop(page, messy_sheet(tmp_path / "past.xlsx"))
@@ -83,6 +97,10 @@ def test_from_an_empty_folder_to_a_report(browser, tmp_path, cli):
 
         press(page, "Evidence")
         shows(page, "in 2 studies")
+        page.locator("#measure").select_option("SMD")
+        expect(page.locator(".verdict")).to_contain_text("standardised")
+        page.locator("#measure").select_option("")
+        expect(page.locator(".verdict")).not_to_contain_text("standardised")
         form = saved(page, "Download the form", tmp_path)
         with visiting(browser, form.as_uri(), 360) as expert:
             expert.get_by_label("Your name").fill("Invented expert")
@@ -101,6 +119,8 @@ def test_from_an_empty_folder_to_a_report(browser, tmp_path, cli):
         report = json.loads(saved(page, "JSON", tmp_path).read_text(encoding="utf-8"))
         html = saved(page, "Web page", tmp_path).read_text(encoding="utf-8")
 
+    stated = settings(project)["experiment"]
+    assert [stated[n] for n in ("outcome", "controls", "where")] == ["y", ["age"], {"sex": "f"}]
     pooled = json.loads(cli("pool", project, "--json").stdout)
     for table in ("cells", "effects", "weights"):
         assert [{name: row[name] for name in pooled[table][0]} for row in report[table]] == pooled[
@@ -130,12 +150,18 @@ def test_a_trial_is_exploratory_until_it_is_saved(browser, tmp_path):
         shows(page, expected)
         shows(page, "Exploratory")
         assert not page.evaluate(OVERFLOW)
+        press(page, "Files")
+        shows(page, "In the project")
+        press(page, "Result")
+        expect(page.get_by_label("MS", exact=True)).not_to_be_checked()
+        expect(page.locator("#weight")).to_have_value("60")
         report = saved(page, "Markdown", tmp_path)
         assert report.name == "exploratory-report.md" and "exploratory result" in report.read_text()
         assert (project / "priorpool.toml").read_bytes() == before
 
         press(page, "Save to the project")
         expect(page.locator(".exploratory")).to_have_count(0)
+        page.reload()
         shows(page, expected)
     assert pp.run(project).headline[0] == expected
 
@@ -175,11 +201,10 @@ def test_a_plan_and_its_rule(browser, spondylitis, tmp_path):
     with opened(browser, spondylitis, "Plan") as page:
         page.locator("#success-0-value").fill("0.05")
         page.locator("#success-0-probability").fill("0.9")
-        press(page, "Save the rule")
-        expect(page.locator("#success-0-value")).to_have_attribute("value", "0.05")
         page.locator("#effect").fill("0.3")
         page.locator("#n").fill("20")
         page.keyboard.press("Enter")
+        shows(page, "Download the pre-specification")
         shows(page, pp.plan(spondylitis, effect=0.3, n=20).headline[0])
         assert saved(page, "Word", tmp_path).read_bytes().startswith(b"PK")
     assert settings(spondylitis)["decision"]["success"] == [{"above": 0.05, "probability": 0.9}]

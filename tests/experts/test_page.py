@@ -63,7 +63,7 @@ def test_what_it_plays_back_is_what_is_pooled(browser, spondylitis, options, mea
     with opened(browser, spondylitis, **options) as page:
         start(page)
         answer(page, *figures)
-        assert page.locator("#playback").inner_text().startswith("You are 90% sure that the true")
+        assert "you are 90% sure that the true" in page.locator("#playback").inner_text()
         assert page.locator("#curve .likely").is_visible() and not page.evaluate(OVERFLOW)
         drawn = page.evaluate("(({mean, se}) => [mean, se])(assess(0).answer.curve)")
         page.keyboard.press("Enter")

@@ -1,7 +1,7 @@
 """Trying a project without some sources, and changing its file."""
 
 import pytest
-from support import assert_same_numbers, codes, refusal, write
+from support import assert_same_numbers, codes, refusal, trial, write
 
 import priorpool as pp
 
@@ -55,3 +55,16 @@ def test_a_change_keeps_comments_and_never_undoes_an_edit(periodontal):
     assert "changed meanwhile" in refusal(stale.remove, "experts")
     assert "level" in refusal(pp.ProjectFile(periodontal).change, model={"level": 9})
     assert project.path.read_text() == edited + "# more\n"
+
+
+def test_a_removed_files_sources_are_no_longer_switched_off(periodontal):
+    pp.ProjectFile(periodontal).change(model={"without": ["MS", "KY"]})
+    pp.ProjectFile(periodontal).remove("pilots")
+    assert pp.ProjectFile(periodontal).settings["model"] == {"without": ["KY"]}
+
+
+def test_the_headline_names_coded_arms_and_refuses_reused_data():
+    data = trial().assign(treat=lambda rows: (rows["arm"] == "drug").astype(int))
+    columns = {"outcome": "y", "arm": "treat"}
+    opening = pp.pool(data, pp.read_pilot(data, **columns), **columns).headline[0]
+    assert opening.startswith("With treat = 1 against treat = 0") and "Do not quote" in opening

@@ -113,8 +113,8 @@ def summary_table(review: Review, naming: Naming) -> Table:
         Field("Prediction", "prediction_lower", upper="prediction_upper"),
     ]
     caption = (
-        "With few studies, prefer the Knapp–Hartung interval. The prediction is for a new "
-        "study's true value."
+        "With few studies, prefer the Knapp–Hartung interval if it is the wider. The "
+        "prediction is for a new study's true value."
     )
     return Table("Meta-analysis", "Meta-analysis", caption, frame, fields, naming.scale_of(effect))
 

@@ -55,7 +55,8 @@ def _lead(naming: Naming, row: Row, effect: bool) -> str:
             f"In {naming.name(row, False)}, {outcome} is {size}{unit} ({naming.level} interval "
             f"{low} to {high})."
         )
-    measure, arm = naming.analysis.measure, experiment.described.get(row["arm"], row["arm"])
+    measure = naming.analysis.measure
+    arm = experiment.arm_words(experiment.layout.arms.index(row["arm"]))
     if scale.percent:
         size, low, high, unit = (
             *(text.rstrip("%") for text in (size, low, high)),
@@ -99,7 +100,11 @@ def _opening(naming: Naming, robust: Robustness) -> list[str]:
             found.append(" ".join([*lead, verdict["text"]]))
             continue
         conclusion = verdict["text"].split(". ")[0].rstrip(".")
-        found.append(f"{_lead(naming, row, True)} {conclusion}. {_advice(naming, row, verdict)}")
+        if any(note.code == "rows-reused" for note in robust.results.notes):
+            advice = "Do not quote this yet: a source seems to hold the new data themselves."
+        else:
+            advice = _advice(naming, row, verdict)
+        found.append(f"{_lead(naming, row, True)} {conclusion}. {advice}")
         if verdict["verdict"] != "no sources":
             found.append(f"{_worth(naming, row)} {_carriers(naming, robust, row)}".strip())
     return list(map(printable, found))

@@ -7,6 +7,7 @@ import pandas as pd
 
 from priorpool.decisions.rules import in_words
 from priorpool.design.planning import Planned
+from priorpool.design.sizes import HARMFUL, OWN
 from priorpool.errors import Note
 from priorpool.pooling.results import Provenance
 from priorpool.printing import printable
@@ -81,7 +82,15 @@ def _design(planned: Planned) -> str:
             else f"{options.power:.0%} power"
         )
         before = ", before the threshold is calibrated" * bool(options.calibrate)
-        parts.append(f"These sizes give {aim} if every source estimates the true value{before}.")
+        needed = planned.tables["sizes"].set_index("scenario")["n_control"]
+        if len(needed) == 1:
+            parts.append(f"These sizes give {aim}{before}.")
+        else:
+            parts.append(
+                f"These sizes give {aim} only if every source estimates the true value{before}. "
+                f"The control needs {needed[OWN]:,} units without borrowing, and "
+                f"{needed[HARMFUL]:,} if the sources have the most harmful bias."
+            )
     if options.effect is not None:
         what = (
             "an effect"
@@ -256,5 +265,9 @@ def _factors(planned: Planned) -> Table:
         "right. Real gains are smaller."
     )
     return Table(
-        "Factors", "The paper's factor", limit, naming.with_group(planned.tables["factors"]), fields
+        "Factors",
+        "The best that one source could do",
+        limit,
+        naming.with_group(planned.tables["factors"]),
+        fields,
     )
