@@ -14,7 +14,7 @@ LISTS = ("studies", "pilots", "experts")
 
 
 def section_text(name: str, values: Mapping[str, Any]) -> str:
-    lines = [f"[{name}]" if name not in LISTS else f"[[{name}]]"]
+    lines = [f"[[{name}]]" if name in LISTS else f"[{name}]"]
     for key, value in values.items():
         if key == "columns":
             lines += (f"columns.{toml_key(role)} = {toml_value(v)}" for role, v in value.items())

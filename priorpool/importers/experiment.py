@@ -14,7 +14,7 @@ from priorpool.errors import InputError, problem
 from priorpool.experiment import Cells, Experiment, Layout
 from priorpool.families import BINARY, COUNT, GAUSSIAN, Family
 from priorpool.importers.elsewhere import estimated_elsewhere
-from priorpool.importers.layout import arrange
+from priorpool.importers.layout import CONTROL_NAMES, arrange
 from priorpool.importers.regression.adjustment import adjust
 from priorpool.importers.regression.hazards import with_hazards
 from priorpool.importers.studies.read import read_summary
@@ -217,11 +217,10 @@ def planned_experiment(
         only_effects = all(c.effect.all() for c in claims)  # their control is then never named
         if only_effects and names and not settings.control:
             settings = settings.altered(control="control")
-        elif len(controls := _controls_of(claims)) == 1 and not settings.control:
-            settings = settings.altered(control=controls[0])
-            if label_key(controls[0]) != "control":
-                message = f'"{controls[0]}" was taken as the control arm. Set control to change it.'
-                log.info("control-assumed", message, where)
+        elif settings.guess and not settings.control and (marked := _marked_control(claims, names)):
+            settings = settings.altered(control=marked)
+            message = f'"{marked}" was taken as the control arm. Set control to change it.'
+            log.info("control-assumed", message, where)
         named = (*names, *([settings.control] if settings.control and names else []))
         settings = settings.altered(arms=Categories.of(named).names)
     if settings.by and not settings.groups:
@@ -240,10 +239,13 @@ def planned_experiment(
     )
 
 
-def _controls_of(claims: Sequence[Claims]) -> list[str]:
-    """Arms that their headers mark as the control, such as C beside T."""
-    marked = (c.arm.take(np.flatnonzero(c.role == CONTROL)).texts() for c in claims)
-    return list(dict.fromkeys(name for names in marked for name in names))
+def _marked_control(claims: Sequence[Claims], arms: Sequence[str]) -> str | None:
+    """The one arm that its header marks as the control, such as C, if none is called so."""
+    marked = {
+        name for c in claims for name in c.arm.take(np.flatnonzero(c.role == CONTROL)).texts()
+    }
+    called = any(label_key(arm) in CONTROL_NAMES for arm in arms)
+    return marked.pop() if len(marked) == 1 and not called else None
 
 
 def family_of_claims(claims: Sequence[Claims], settings: ExperimentSettings) -> Family:
