@@ -66,7 +66,9 @@ function judged(question, typed) {
   const values = points.map(([x]) => (form.ratio ? Math.log(x) : x));
   const curve = fitCurve(values, points.map(([, chance]) => chance), form.beta);
   const miss = Math.max(...values.map((x, at) => Math.abs(curve.below(x) - points[at][1])));
-  return { figures, curve, values, miss };
+  const width = curve.quantile(points.at(-1)[1]) - curve.quantile(points[0][1]);
+  const poor = miss > form.poorFit || width < form.tooNarrow * (values.at(-1) - values[0]);
+  return { figures, curve, values, poor };
 }
 
 function answersFile(name, answers) {

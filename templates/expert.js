@@ -46,14 +46,14 @@ function plot({ curve, values }) {
   );
 }
 
-function playback({ curve, miss }) {
+function playback({ curve, poor }) {
   const [low, middle, high] = [0.05, 0.5, 0.95].map(p => quantileText(curve, p));
   const worth = curve.size ?? (form.sigma && (form.sigma / curve.se) ** 2);
   const people = worth && Math.max(Math.round(worth), 1).toLocaleString("en");
   return [
     `By the curve that fits your answers, you are 90% sure that the ${form.it} is between ${low} and ${high}, and think it as likely to be below ${middle} as above.`,
     worth ? `That is as sure as you would be after measuring about ${people} ${people === "1" ? "person" : "people"}${form.effects ? " in each arm" : ""}.` : "",
-    miss > form.poorFit ? "The curve cannot follow your figures closely. Change them if it says something that you do not mean." : "",
+    poor ? "The curve cannot follow your figures closely. Change them if it says something that you do not mean." : "",
   ].filter(Boolean).join(" ");
 }
 

@@ -90,7 +90,7 @@ def _experts() -> Tag:
     about = {"cells": "Each arm", "effects": "Each effect"}
     return tags.section(
         tags.h2("Ask experts"),
-        tags.p("Describe the study and its outcome under Files first.", class_="caption"),
+        tags.p("The form describes the study in the words given under Files.", class_="caption"),
         tags.form(
             tags.label("Ask for", menu(FORMS, None, name="form")),
             tags.label("About", menu(about, None, name="about")),

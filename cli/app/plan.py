@@ -41,7 +41,15 @@ _USUAL = {"power": 0.8, "ratio": 1}
 
 
 def plan_page(desk: Desk) -> Tag:
-    asked = reactive.value[dict[str, Any]]({})
+    requested = reactive.value[tuple[object, dict[str, Any]]]((None, {}))
+
+    def measure() -> object:
+        return desk.project().settings.get("model", {}).get("measure")
+
+    def asked() -> dict[str, Any]:
+        """An effect means something else on another measure, so the request then lapses."""
+        on, options = requested()
+        return options if on == measure() else {}
 
     @reactive.calc
     async def planned() -> pp.Plan:
@@ -114,9 +122,8 @@ def plan_page(desk: Desk) -> Tag:
         )
         if changed := {n: r or None for n, r in rules.items() if r != _listed(stated.get(n, []))}:
             desk.project().change(decision=changed)
-        asked.set(
-            {name: form[name] for name in OPTIONS | MORE_OPTIONS if form.get(name) is not None}
-        )
+        given = {name: form[name] for name in OPTIONS | MORE_OPTIONS if form.get(name) is not None}
+        requested.set((measure(), given))
 
     @desk.action
     async def plan_report(ending: str) -> None:

@@ -254,13 +254,15 @@ def _drafted_row(at: int, row: dict[Any, Any], names: list[str]) -> Tag:
 
 
 def _figures(reading: pp.Reading) -> TagChild:
-    found = reading.figures.rename(columns={"mean": "estimate", "about": "of"})
+    found = reading.figures.rename(
+        columns={"mean": "estimate", "about": "of", "derivation": "from"}
+    )
     if found.empty or reading.questions:
         return None
     found = found.replace({"of": {"cell": "the arm", "effect": "its effect"}})
     names = [
         n
-        for n in ("source", "arm", "of", "n", "estimate", "sd", "se")
+        for n in ("source", "arm", "of", "n", "estimate", "sd", "se", "from")
         if n in found and found[n].notna().any()
     ]
     rows = [
@@ -268,6 +270,8 @@ def _figures(reading: pp.Reading) -> TagChild:
         for row in found[:MOST_FIGURES].to_dict("records")
     ]
     more = f"… and {len(found) - MOST_FIGURES:,} more rows." if len(found) > MOST_FIGURES else ""
+    if "of" in found and (found["of"] == "its effect").any():
+        more += " A ratio is shown as its logarithm, and an effect's n is that of one arm."
     head = [tags.tr(*(tags.th(name, scope="col") for name in names))]
     return [
         tags.h3("What that gives"),

@@ -8,7 +8,7 @@ from htmltools import Tag, tags
 
 import priorpool as pp
 
-from .desk import Desk
+from .desk import Desk, refusal
 from .widgets import acting, menu
 
 MEASURES = {
@@ -23,12 +23,15 @@ MEASURES = {
 BORROWED = {"": "As suits the measure", "cells": "Each arm's level", "effects": "Only effects"}
 FAMILIES = {"": "As the files show", "gaussian": "A measurement", "binary": "Yes or no"}
 WORDS = {"label": "The outcome", "unit": "Its unit", "description": "The study, in a sentence"}
+_RULE_FIRST = "The rule is stated on this measure. To choose another, first clear it under Plan."
 
 
 def study_actions(desk: Desk) -> None:
     @desk.action
     async def model(chosen: list[str]) -> None:
         name, value = chosen
+        if name == "measure" and _has_rule(desk.project()):
+            raise refusal(_RULE_FIRST)
         desk.project().change(model={name: value or None})
 
     @desk.action
@@ -49,8 +52,15 @@ def model_menus(project: pp.ProjectFile) -> Tag:
     for name, text, options in choices:
         now = str(stated.get(name, ""))
         listed = options | {now: options.get(now, now)}
-        menus.append(tags.label(text, menu(listed, now, id=name, **acting("model", name))))
-    return tags.div(*menus, class_="row")
+        fixed = name == "measure" and _has_rule(project)
+        field = menu(listed, now, id=name, disabled=fixed, **acting("model", name))
+        menus.append(tags.label(text, field))
+    remark = tags.p(_RULE_FIRST, class_="caption") if _has_rule(project) else None
+    return tags.div(tags.div(*menus, class_="row"), remark)
+
+
+def _has_rule(project: pp.ProjectFile) -> bool:
+    return any(map(project.settings.get("decision", {}).get, ("success", "futility")))
 
 
 def study_form(project: pp.ProjectFile) -> Tag:

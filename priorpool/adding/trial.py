@@ -26,7 +26,7 @@ from priorpool.log import Log
 from priorpool.measures import MEASURES
 from priorpool.pooling.analysis import outcome_family
 from priorpool.pooling.prepare import prepare
-from priorpool.pooling.settling import evident_measure
+from priorpool.pooling.settling import evident_measure, settled
 from priorpool.project import Project
 from priorpool.settings import (
     Decision,
@@ -126,8 +126,9 @@ class Trial:
         )
         layout, cells = experiment.layout, experiment.cells
         if layout.has_control:
-            settled = reading.settings.altered(control=layout.arms[0])
-            self.readings = [replace(reading, settings=settled)]
+            named = reading.settings.altered(control=layout.arms[0])
+            self.readings = [replace(reading, settings=named)]
+            settled(experiment, Sources(), self.project.settings.model)
         group, arm = np.indices(layout.shape).reshape(2, -1)
         names = [layout.cell_name(*cell) for cell in zip(group[:1000], arm[:1000], strict=True)]
         figures = {"n": cells.count, "mean": cells.mean, "sd": cells.sd}
@@ -187,6 +188,9 @@ class Trial:
             sources.claims(replace(context, by_effects=model.borrow == "effects"), self.log)
         else:
             prepare(self.experiment, sources, model, settings.diffuse, Decision(), self.log)
+        if not claims and self.log.left_out and not self.log.errors:
+            message = "every row is left out. Complete its figures, or choose other rows."
+            self.log.error("no-rows", message, self.given.origin.name)
 
     def _before_any_data(self, sources: Sources, claims: list[Claims], context: Context) -> Context:
         """The sources alone then say what kind of outcome this is, and perhaps the measure."""

@@ -17,7 +17,7 @@ from priorpool.elicitation.questionnaire import (
     Blank,
     Questionnaire,
 )
-from priorpool.importers.experts.panel import POOR_FIT
+from priorpool.importers.experts.panel import POOR_FIT, TOO_NARROW
 from priorpool.reports.formats.markup import bundled_html
 from priorpool.tables.answers import ANSWERS_FORMAT, ANSWERS_MARK
 
@@ -41,6 +41,7 @@ def page_html(form: Questionnaire, expert: str) -> str:
         "most": most,
         "sigma": form.sigma,
         "poorFit": POOR_FIT,
+        "tooNarrow": TOO_NARROW,
         "questions": list(_questions(form)),
     }
     folder = resources.files("priorpool.templates")

@@ -16,6 +16,7 @@ from priorpool.pooling.alignment import align
 from priorpool.pooling.analysis import Analysis, outcome_family
 from priorpool.pooling.observed import cell_family
 from priorpool.pooling.settling import settled
+from priorpool.pooling.stand_ins import check_stand_ins
 from priorpool.settings import Decision, Diffuse, ExperimentSettings, Model
 from priorpool.sources import Claims, Context, Sources
 
@@ -45,6 +46,7 @@ def prepare(
     claims = _without(sources.claims(context, log), model.without or (), log)
     lineup = align(claims, layout, experiment.cells.share, model, *families, log)
     analysis = Analysis(experiment, lineup, model, diffuse, decision)
+    check_stand_ins(layout, sources, log)
     _check_settings(analysis, log)
     _check_effects(analysis, log)
     _check_decision(analysis, log)

@@ -55,7 +55,10 @@ def settled(experiment: Experiment, sources: Sources, model: Model) -> tuple[Exp
         fitting = family if family.name in measure.families else FAMILIES[measure.families[0]]
         experiment = replace(experiment, family=fitting)
     elif name == "HR" and not given:
-        raise refusal('a hazard ratio needs each unit\'s time. Set time = "..." beside the event.')
+        raise refusal(
+            'a hazard ratio needs each unit\'s time. Set time = "..." to that column, with the '
+            "event as the outcome; or choose another measure."
+        )
     outcome = outcome_family(experiment, model)
     if outcome not in (GAUSSIAN, experiment.family) and not np.isnan(experiment.cells.mean).all():
         raise refusal(

@@ -207,6 +207,8 @@ def test_a_plan_and_its_rule(browser, spondylitis, tmp_path):
         shows(page, "Download the pre-specification")
         shows(page, pp.plan(spondylitis, effect=0.3, n=20).headline[0])
         assert saved(page, "Word", tmp_path).read_bytes().startswith(b"PK")
+        press(page, "Files")
+        expect(page.locator("#measure")).to_be_disabled()
     assert settings(spondylitis)["decision"]["success"] == [{"above": 0.05, "probability": 0.9}]
 
 

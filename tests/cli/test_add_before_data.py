@@ -59,3 +59,36 @@ def test_what_is_likely_a_slip_draws_a_warning(tmp_path):
     assert "the place of first.csv" in note(reading, "replaces-experiment")
     page = pp.elicit(tmp_path, tmp_path / "form.html")[0]
     assert ".json file" in refusal(pp.add, page, tmp_path)
+
+
+DRUGS = "study,arm,events,n\nA,Placebo,20,100\nA,Red,10,100\nB,Placebo,9,50\nB,Blue,4,50\n"
+
+
+def with_new_data(folder, comparison, arm):
+    folder.mkdir()
+    pp.add(write(folder / "past.csv", DRUGS), folder, answers=[comparison])
+    pp.add(write(folder / "new.csv", f"arm,events,n\nPlacebo,18,90\n{arm},9,90\n"), folder)
+    return folder
+
+
+def test_a_comparison_chosen_early_is_checked_against_the_new_arms(tmp_path):
+    right = pp.run(with_new_data(tmp_path / "a", "Red against Placebo", "Red"))
+    assert "arms-differ" not in codes(right)
+    other = pp.run(with_new_data(tmp_path / "b", "Red against Placebo", "Blue"))
+    assert '"Red" was added as the treatment arm' in note(other, "arms-differ")
+    crossed = with_new_data(tmp_path / "c", "Placebo against Red", "Red")
+    assert "the experiment has both" in refusal(pp.run, crossed)
+
+
+def test_what_could_not_be_pooled_is_not_added(tmp_path):
+    sheet = write(tmp_path / "past.csv", "study,arm,mean,sd\nA,control,5,1\nA,drug,6,1\n")
+    assert "every row" in refusal(pp.add, sheet, tmp_path, unusable="skip")
+    pp.ProjectFile(tmp_path).change(model={"measure": "HR"})
+    trial()[["arm", "y"]].to_csv(tmp_path / "new.csv", index=False)
+    assert "each unit's time" in refusal(pp.add, tmp_path / "new.csv", tmp_path)
+
+
+@pytest.mark.parametrize(("highest", "warned"), [(70, True), (56, False)])
+def test_a_lopsided_answer_is_not_narrowed_silently(tmp_path, highest, warned):
+    answers = write(tmp_path / "e.csv", f"expert,arm,q05,q50,q95\nE,control,45,50,{highest}\n")
+    assert ("poor-fit" in codes(pp.add(answers, tmp_path))) == warned

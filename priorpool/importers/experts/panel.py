@@ -22,6 +22,7 @@ from priorpool.settings import ExpertSettings
 from priorpool.sources import NAMED, TREATMENT, Claim, Claims, Context, Stated, gather
 
 POOR_FIT = 0.05
+TOO_NARROW = 0.75  # of the range that was stated
 MASS_OUTSIDE = 0.05
 
 
@@ -211,6 +212,17 @@ def fitted(judgement: Judgement, context: Context, log: Log) -> Belief:
             f"where the expert put {judgement.probabilities[at]:.0%}."
         )
         log.warn("poor-fit", judgement.about(message), judgement.place)
+    else:
+        # Far out in a tail, a curve can miss by a long way and by little probability.
+        ends = floats(judgement.values)[[0, -1]]
+        drawn = belief.quantile(floats(judgement.probabilities)[[0, -1]])
+        if np.ptp(drawn) < TOO_NARROW * np.ptp(ends):
+            (first, last), (start, end) = measure.shown(ends), measure.shown(drawn)
+            message = (
+                f"the answer is lopsided, and the fitted curve is surer than the expert: {first:g} "
+                f"to {last:g} became {start:.3g} to {end:.3g}. Consider widen."
+            )
+            log.warn("poor-fit", judgement.about(message), judgement.place)
     low, high = possible_range(context.binary, context.bounds, judgement.effect)
     outside = 1 - float(np.diff(belief.cdf(floats([low, high])))[0])
     if outside > MASS_OUTSIDE and measure.natural:

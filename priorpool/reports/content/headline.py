@@ -115,6 +115,8 @@ def _result(naming: Naming, row: Row, prefix: str) -> str:
         naming.effect_scale.text(row[prefix + name], "value")
         for name in ("estimate", "lower", "upper")
     )
+    if naming.effect_scale.percent:
+        return f"{size.rstrip('%')} points ({low.rstrip('%')} to {high.rstrip('%')})"
     return f"{size} ({low} to {high})"
 
 
@@ -164,9 +166,10 @@ def _carriers(naming: Naming, robust: Robustness, row: Row) -> str:
     weights = weights[weights["arm"].isin(weights.loc[weights["source"] != DIFFUSE, "arm"])]
     conflicts = weights.loc[weights["status"].isin(["in tension", "set aside"]), "source"]
     totals = weights.groupby("source", sort=False, observed=True)["weight"].sum()
-    return (
-        f"{_holders(totals / totals.sum())} {_conflicts(conflicts, weights['arm'].nunique() > 1)}"
-    )
+    holders = _holders(totals / totals.sum())
+    if naming.groups:  # the ranking averages over groups, and may differ
+        holders = f"For the overall effect, {holders[0].lower()}{holders[1:]}"
+    return f"{holders} {_conflicts(conflicts, weights['arm'].nunique() > 1)}"
 
 
 def _holders(share: pd.Series[float]) -> str:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from priorpool.decisions.rules import in_words
 from priorpool.design.planning import Planned
-from priorpool.design.sizes import HARMFUL, OWN
+from priorpool.design.sizes import HARMFUL, OWN, RIGHT
 from priorpool.errors import Note
 from priorpool.pooling.results import Provenance
 from priorpool.printing import printable
@@ -72,25 +72,8 @@ def plan_document(planned: Planned, provenance: Provenance, notes: tuple[Note, .
 def _design(planned: Planned) -> str:
     trial, options, arms = planned.trial, planned.options, planned.analysis.layout.arms
     measure, (control, treated) = trial.scenario.analysis.measure, planned.sizes
-    parts = [
-        f"{arms[trial.arm]} ({treated:,.0f} units) is compared with {arms[0]} ({control:,.0f})."
-    ]
-    if options.n is None:
-        aim = (
-            f"a margin of error of {options.margin:g}"
-            if options.margin
-            else f"{options.power:.0%} power"
-        )
-        before = ", before the threshold is calibrated" * bool(options.calibrate)
-        needed = planned.tables["sizes"].set_index("scenario")["n_control"]
-        if len(needed) == 1:
-            parts.append(f"These sizes give {aim}{before}.")
-        else:
-            parts.append(
-                f"These sizes give {aim} only if every source estimates the true value{before}. "
-                f"The control needs {needed[OWN]:,} units without borrowing, and "
-                f"{needed[HARMFUL]:,} if the sources have the most harmful bias."
-            )
+    compared = f"{arms[trial.arm]} ({treated:,.0f} units) against {arms[0]} ({control:,.0f})"
+    parts = [*_needed(planned), f"The figures here are for {compared}."]
     if options.effect is not None:
         what = (
             "an effect"
@@ -107,6 +90,31 @@ def _design(planned: Planned) -> str:
     if trial.futility:
         parts.append(f"Futility is {in_words(trial.futility, measure)}.")
     return " ".join(parts)
+
+
+def _needed(planned: Planned) -> list[str]:
+    """The size that needs no trust in the sources comes first."""
+    options = planned.options
+    if options.n is not None:
+        return []
+    sizes = {
+        row["scenario"]: f"{row['n_control']:,} per arm"
+        if row["n_control"] == row["n_treated"]
+        else f"{row['n_treated']:,} against {row['n_control']:,} units"
+        for row in planned.tables["sizes"].to_dict("records")
+    }
+    aim = (
+        f"a margin of error of {options.margin:g}"
+        if options.margin
+        else f"{options.power:.0%} power"
+    )
+    found = [f"Without borrowing, {aim} needs {sizes[OWN]}."]
+    if RIGHT in sizes:
+        found.append(
+            f"With it, {sizes[RIGHT]} if every source estimates the true value, and "
+            f"{sizes[HARMFUL]} at their most harmful bias."
+        )
+    return found + ["Those sizes are for the rule before calibration."] * bool(options.calibrate)
 
 
 def _findings(planned: Planned) -> list[str]:
@@ -167,7 +175,7 @@ def _sizes(planned: Planned) -> Table:
     fields = [
         Field("Scenario", "scenario", "text"),
         *(units if options.ratio != 1 else [Field("Units per arm", "n_per_arm", "count")]),
-        *[Field("Clusters", "clusters", "count")] * ("clusters" in frame),
+        *[Field("Clusters in all", "clusters", "count")] * ("clusters" in frame),
         Field("Power", "power", "chance"),
         Field(f"Margin{times}", "margin"),
         Field(f"Bias{times}", "bias"),
