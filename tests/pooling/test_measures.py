@@ -367,7 +367,7 @@ def test_everything_downstream_works(name, tmp_path):
     simulated = pp.simulate(result, effect=size, replications=300).effects.iloc[-1]
     assert simulated["truth"] == approx(np.log(size) if is_ratio else size)
     assert simulated["rmse"] == approx(effect["own_se"], rel=0.35) and simulated["coverage"] > 0.9
-    assert 0 < pp.plan(result, effect=size, n=150).summary["power"][0] <= 1
+    assert 0 < pp.plan(result, effect=size, n=40).summary["power"][0] <= 1
     assert np.isfinite(pp.backtest(result, splits=20).methods["mse_ratio"]).all()
 
 
