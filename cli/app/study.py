@@ -39,7 +39,8 @@ def study_actions(desk: Desk) -> None:
         values: dict[str, Any] = {name: form[name].strip() or None for name in WORDS}
         if "arms" in form:
             arms = [arm.strip() for arm in form["arms"].splitlines() if arm.strip()]
-            values |= {"arms": arms or None, "control": arms[0] if arms else None}
+            if arms or desk.project().settings.get("experiment", {}).get("arms"):
+                values |= {"arms": arms or None, "control": arms[0] if arms else None}
         desk.project().change(experiment=values)
 
 

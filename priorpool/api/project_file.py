@@ -109,7 +109,8 @@ class ProjectFile:
             raise problem("bad-setting", f"there is no entry {number} of {section}.")
         text = without_section(self._destination.text, section, number)
         model = self.settings.get("model", {})
-        if names := self._destination.project.settings.model.without:
+        names = self._destination.project.settings.model.without
+        if names and all(map(self.holds, self.inputs)):  # it reads nothing outside the folder
             gone = self._source_keys(self._destination.text) - self._source_keys(text)
             kept = {"without": [name for name in names if label_key(name) not in gone]}
             text = with_section(
@@ -118,15 +119,7 @@ class ProjectFile:
         self._destination.rewrite(text)
 
     def _source_keys(self, text: str) -> set[str]:
-        sections = settings_in(text, self.path)
-        for name in LISTS:  # a file elsewhere is not this object's to read
-            entries = sections.get(name, [])
-            sections[name] = [
-                entry
-                for entry in (entries if isinstance(entries, list) else [entries])
-                if self.holds(located(entry.get("file", ""), self.folder))
-            ]
-        project = Project(validate(ProjectSettings, sections), self.folder)
+        project = Project(validate(ProjectSettings, settings_in(text, self.path)), self.folder)
         return set(source_names(project.sources(Log()).claims(Context(), Log())))
 
     def place_for(self, name: str, size: int) -> Path:

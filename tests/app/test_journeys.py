@@ -265,3 +265,12 @@ def test_a_file_is_reviewed_and_removed(browser, periodontal):
         press(page, "Remove past_clinics.xlsx")
         expect(page.get_by_role("button", name="Add past_clinics.xlsx")).to_be_visible()
     assert "studies" not in settings(periodontal) and len(settings(periodontal)["pilots"]) == 1
+
+
+def test_describing_the_study_keeps_a_control_that_was_set_elsewhere(browser, tmp_path):
+    write(tmp_path / "priorpool.toml", 'format = 1\n[experiment]\ncontrol = "Usual"\n')
+    with opened(browser, tmp_path) as page:
+        page.locator("#label").fill("mood")
+        press(page, "Save")
+        expect(page.locator("#label")).to_have_attribute("value", "mood")
+    assert settings(tmp_path)["experiment"] == {"control": "Usual", "label": "mood"}
