@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import itertools
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -66,3 +67,10 @@ def stamp(path: Path | None) -> tuple[int, int] | None:
     """A file's size and time, to tell later whether it has changed."""
     status = path.stat() if path is not None and path.is_file() else None
     return status and (status.st_size, status.st_mtime_ns)
+
+
+def free_path(folder: Path, stem: str, suffix: str) -> Path:
+    """Numbered from 2 if the name is taken, even by a broken link."""
+    numbers = itertools.chain([""], (f"-{number}" for number in itertools.count(2)))
+    paths = (folder / f"{stem}{number}{suffix}" for number in numbers)
+    return next(path for path in paths if not os.path.lexists(path))

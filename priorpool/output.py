@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import itertools
 import logging
 import os
 import shutil
@@ -13,6 +12,7 @@ from pathlib import Path
 
 from priorpool import seals
 from priorpool.errors import problem
+from priorpool.files import free_path
 
 Content = bytes | str | Callable[[], bytes | str]
 """A function is called inside the guard, as building a workbook also needs the disk."""
@@ -98,9 +98,7 @@ def _put(path: Path, data: bytes, keep: bool) -> None:
 
 def _backup_name(path: Path) -> Path:
     """It keeps its ending, so that it still opens with a click."""
-    numbers = itertools.chain([""], (f"-{number}" for number in itertools.count(2)))
-    names = (path.with_name(f"{path.stem}.backup{number}{path.suffix}") for number in numbers)
-    return next(name for name in names if not os.path.lexists(name))
+    return free_path(path.parent, f"{path.stem}.backup", path.suffix)
 
 
 def is_backup(path: Path) -> bool:

@@ -91,7 +91,6 @@ class Desk:
 
     def readable(self) -> Path:
         """The project's path, once it is known to name nothing outside its folder."""
-        self.version()
         project = self._project()
         for path in (path for path in project.inputs if not project.holds(path)):
             raise refusal(

@@ -83,6 +83,14 @@ class Destination:
             return []
         return self.project.sources(Log()).claims(Context(), Log())
 
+    def changed(self, text: str, name: str, changes: Mapping[str, Any]) -> str:
+        """`text` with these values in a section that stands once. None removes a setting."""
+        earlier = self.sections.get(name)
+        values = {k: v for k, v in {**(earlier or {}), **changes}.items() if v is not None}
+        if earlier is None and not values:
+            return text
+        return with_section(text, name, None if earlier is None else 0, values)
+
     def rewrite(self, text: str) -> Path:
         """Only if the file is still as it was read."""
         if (project_text(self.path, Log()) if self.path.exists() else "") != self.text:
@@ -286,7 +294,5 @@ class Addition:
         destination = self.destination
         text = with_section(destination.text, self.section, self.number, self.values)
         if self.trial.for_model:
-            model = destination.sections.get("model")
-            stated = {**(model or {}), **self.trial.for_model}
-            text = with_section(text, "model", None if model is None else 0, stated)
+            text = destination.changed(text, "model", self.trial.for_model)
         return destination.rewrite(text)

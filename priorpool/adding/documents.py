@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import tempfile
 import textwrap
 from collections.abc import Iterator, Mapping
@@ -15,7 +14,7 @@ import pandas as pd
 
 from priorpool.adding.addition import Addition, Destination
 from priorpool.errors import Choice, InputError, Note, Question, problem
-from priorpool.files import Origin
+from priorpool.files import Origin, free_path
 from priorpool.importers.documents.draft import FIGURES, Chosen, choose_from, draft_rows
 from priorpool.importers.documents.findings import UNCLEAR, Finding, Found
 from priorpool.importers.documents.formats import SUFFIXES, document_tables
@@ -218,9 +217,7 @@ class Extraction:
     @cached_property
     def draft_path(self) -> Path:
         """A free name in the project's folder."""
-        numbers = itertools.chain([""], (f"-{n}" for n in itertools.count(2)))
-        names = (self.destination.path.parent / f"{self.path.stem}{n}.xlsx" for n in numbers)
-        return next(name for name in names if not name.exists())
+        return free_path(self.destination.path.parent, self.path.stem, ".xlsx")
 
     @cached_property
     def _scratch(self) -> tempfile.TemporaryDirectory[str]:

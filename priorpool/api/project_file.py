@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import itertools
 import os
 import re
 from collections.abc import Mapping
@@ -12,9 +11,9 @@ from typing import Any
 
 from priorpool import limits
 from priorpool.adding.addition import Destination
-from priorpool.adding.project_file import LISTS, with_section, without_section
+from priorpool.adding.project_file import LISTS, without_section
 from priorpool.errors import InputError, problem
-from priorpool.files import PathLike, located, stamp
+from priorpool.files import PathLike, free_path, located, stamp
 from priorpool.importers.experts.read import files_named
 from priorpool.labels import label_key, listing
 from priorpool.log import Log
@@ -97,10 +96,7 @@ class ProjectFile:
         for name, changes in sections.items():
             if name not in ("experiment", "model", "diffuse", "decision"):
                 raise problem("bad-setting", f"[{name}] cannot be changed this way. Use add.")
-            earlier = self.settings.get(name)
-            values = {k: v for k, v in {**(earlier or {}), **changes}.items() if v is not None}
-            if values or earlier is not None:
-                text = with_section(text, name, None if earlier is None else 0, values)
+            text = self._destination.changed(text, name, changes)
         self._destination.rewrite(text)
 
     def remove(self, section: str, number: int = 0) -> None:
@@ -108,14 +104,11 @@ class ProjectFile:
         if (section, number) not in (entry[:2] for entry in self.entries):
             raise problem("bad-setting", f"there is no entry {number} of {section}.")
         text = without_section(self._destination.text, section, number)
-        model = self.settings.get("model", {})
         names = self._destination.project.settings.model.without
         if names and all(map(self.holds, self.inputs)):  # it reads nothing outside the folder
             gone = self._source_keys(self._destination.text) - self._source_keys(text)
-            kept = {"without": [name for name in names if label_key(name) not in gone]}
-            text = with_section(
-                text, "model", 0, {k: v for k, v in (model | kept).items() if v != []}
-            )
+            kept = [name for name in names if label_key(name) not in gone]
+            text = self._destination.changed(text, "model", {"without": kept or None})
         self._destination.rewrite(text)
 
     def _source_keys(self, text: str) -> set[str]:
@@ -133,6 +126,4 @@ class ProjectFile:
             )
             raise problem("unreadable-file", message, name)
         limit.enforce(size, name)
-        numbers = itertools.chain([""], (f"-{number}" for number in itertools.count(2)))
-        paths = (self.folder / f"{wanted.stem[:60]}{number}{wanted.suffix}" for number in numbers)
-        return next(path for path in paths if not os.path.lexists(path))
+        return free_path(self.folder, wanted.stem[:60], wanted.suffix)

@@ -91,10 +91,16 @@ def _expand(
     return np.repeat(rows, counts)[share > 0], group[share > 0], share[share > 0]
 
 
+def arms_by_role(layout: Layout) -> dict[int, int]:
+    """Where an arm known only as the control or the treatment belongs, if that is plain."""
+    if not layout.has_control:
+        return {}
+    return {CONTROL: 0} | ({TREATMENT: 1} if len(layout.arms) == 2 else {})
+
+
 def _arm_index(claims: Claims, layout: Layout, log: Log) -> Array:
     arm = claims.arm.positions({label_key(name): at for at, name in enumerate(layout.arms)})
-    by_role = {CONTROL: 0} | ({TREATMENT: 1} if len(layout.arms) == 2 else {})
-    for role, index in by_role.items() if layout.has_control else ():
+    for role, index in arms_by_role(layout).items():
         taken = (arm == UNKNOWN) & (claims.role == role)
         # Where some rows name the arm itself, the other names are other arms.
         itself = ((arm == index) & (claims.role == role)).any()

@@ -9,15 +9,14 @@ from priorpool.experiment import Layout
 from priorpool.importers.roles import is_inactive, role_of
 from priorpool.labels import label_key
 from priorpool.log import Log
+from priorpool.pooling.matching import arms_by_role
 from priorpool.questions import as_toml
-from priorpool.sources import CONTROL, NAMED, TREATMENT, Sources
+from priorpool.sources import NAMED, Sources
 
 
 def check_stand_ins(layout: Layout, sources: Sources, log: Log) -> None:
-    if not layout.has_control:
-        return
     arms = {label_key(arm): arm for arm in layout.arms}
-    sides = {CONTROL: layout.arms[0]} | ({TREATMENT: layout.arms[1]} if len(arms) == 2 else {})
+    sides = {role: layout.arms[at] for role, at in arms_by_role(layout).items()}
     for _, entry in sources.settings:
         where = getattr(entry, "file", None)
         for name, stand_in in getattr(entry, "arms", {}).items():

@@ -24,11 +24,17 @@ FORM_MARK, NAME_PROMPT = "priorpool expert form", "Your name"
 
 def is_answers(path: Path) -> bool:
     """By its marking key, so that it may be saved under any name or in any encoding."""
-    if not path.is_file():
-        return False
+    return path.is_file() and _start(path, 200).startswith(b"{") and has_mark(path)
+
+
+def has_mark(path: Path) -> bool:
+    """As the answers have, and the page that saves them."""
+    return f'"{ANSWERS_MARK}"'.encode() in _start(path, 1_000_000)
+
+
+def _start(path: Path, size: int) -> bytes:
     with path.open("rb") as stream:
-        start = stream.read(1_000_000).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \r\n\t")
-    return start.startswith(b"{") and f'"{ANSWERS_MARK}"'.encode() in start
+        return stream.read(size).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \r\n\t")
 
 
 def answer_tables(path: Path, origin: Origin, settings: FileSettings, log: Log) -> list[Table]:

@@ -21,7 +21,7 @@ from priorpool.log import Log, Progress, no_progress
 from priorpool.questions import question
 from priorpool.settings import FileSettings
 from priorpool.tables import datasets
-from priorpool.tables.answers import ANSWERS_MARK, answer_tables, is_answers
+from priorpool.tables.answers import answer_tables, has_mark, is_answers
 from priorpool.tables.column import Column, joined_column
 from priorpool.tables.grid import Grid, Sheet
 from priorpool.tables.header import Header, find_header
@@ -163,11 +163,8 @@ def _open(
     message = "this is a document, not a table. Draft a table from it: priorpool extract."
     if kind == "text":
         message = "this is HTML or XML, whatever its name. Open it in Excel and save it as xlsx."
-        with path.open("rb") as stream:
-            if ANSWERS_MARK.encode() in stream.read(1_000_000):
-                message = (
-                    "this is the experts' page. Ask for the .json file that it saves at its end."
-                )
+        if has_mark(path):
+            message = "this is the experts' page. Ask for the .json file that it saves at its end."
     raise problem("unreadable-file", message, origin.name)
 
 
